@@ -1,0 +1,14 @@
+# The compiler options of every target in this project.
+function(beamtrack_set_options target)
+  target_compile_features(${target} PUBLIC cxx_std_20)
+  if(MSVC)
+    target_compile_options(${target} PRIVATE /W3 /utf-8)
+  else()
+    # Neither flag changes a result; they let the compiler inline and vectorise.
+    target_compile_options(${target} PRIVATE -fno-math-errno -fno-trapping-math)
+    target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic -Wshadow -Wconversion)
+  endif()
+  if(BEAMTRACK_WARNINGS_AS_ERRORS)
+    target_compile_options(${target} PRIVATE $<IF:$<BOOL:${MSVC}>,/WX,-Werror>)
+  endif()
+endfunction()

@@ -1,0 +1,130 @@
+#include "estimators/model_fit.hpp"
+
+#include <cmath>
+#include <limits>
+#include <numbers>
+
+#include "model/require.hpp"
+
+namespace beamtrack {
+namespace detail {
+namespace {
+
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
+Objective make_objective(const Cells& cells, const std::optional<Beam>& beam, kernels::Loss loss,
+                         FreeParameters free) {
+  if (!beam) {
+    free.signal = free.background = true;
+    if (free.sigma_x != free.sigma_y) {
+      throw std::invalid_argument("free must name both sigma_x and sigma_y when there is no beam");
+    }
+    free.sigma = free.sigma || !free.sigma_x;
+  }
+  const Beam given = beam.value_or(Beam(cells.pitch / 2, 1, 0));
+  require_fittable(cells, given);
+  return {cells, cells.spot_of(given), loss, Freedom(free)};
+}
+
+/// With a fitted signal, noise alone gives a ratio that grows with the log of the number of
+/// places where a beam could hide. The constants come from simulation.
+double default_threshold(const Objective& objective) {
+  if (!objective.freedom().varies(kernels::kSignal)) return 0;
+  const Spot& beam = objective.beam();
+  const double footprint =
+      objective.freedom().varies_a_width() ? 1 : 0.7 + 2 * beam.sigma_x * beam.sigma_y;
+  const double places = 1 + static_cast<double>(objective.cells().unmasked) / footprint;
+  const bool two_widths =
+      objective.freedom().varies(kernels::kSigmaX) && objective.freedom().varies(kernels::kSigmaY);
+  return std::log(places) + (two_widths ? 4.2 : 3.6);
+}
+
+class FitMethod final : public MethodOf<FitMethod> {
+ public:
+  FitMethod(const DetectorArray& array, const std::optional<Beam>& beam, kernels::Loss loss,
+            const FitOptions& options)
+      : MethodOf(array), fit_(cells(), beam, loss, options) {}
+
+  Fix locate(Counts counts, std::uint64_t /*number*/) noexcept override {
+    return fit_.fit(counts, cancelled());
+  }
+
+ private:
+  ModelFit fit_;
+};
+
+}  // namespace
+
+ModelFit::ModelFit(const Cells& cells, const std::optional<Beam>& beam, kernels::Loss loss,
+                   const FitOptions& options)
+    : objective_(make_objective(cells, beam, loss, options.free)),
+      search_(objective_, beam.has_value(), options.optimizer),
+      threshold_(options.detection_threshold.value_or(default_threshold(objective_))) {
+  require(!std::isnan(threshold_), "detection_threshold", "a number", threshold_);
+}
+
+Fix ModelFit::fit(Counts counts, const std::function<bool()>& cancelled) noexcept {
+  if (!objective_.load(counts)) return {};
+  if (objective_.frame().empty()) return describe_empty();
+  optimum_ = search_.run(objective_, cancelled);
+  const Spot& spot = optimum_.spot;
+  double ratio = objective_.loss() == kernels::kPoisson ? optimum_.value
+                                                        : objective_.value(spot, kernels::kPoisson);
+  if (objective_.rules_out_background()) ratio = kInfinity;
+
+  const Cells& cells = objective_.cells();
+  Status status = Status::Ok;
+  if (std::isfinite(optimum_.value) && ratio <= threshold_) {
+    status = Status::NoBeam;
+  } else if (!optimum_.converged) {
+    status = Status::NotConverged;
+  } else if (spot.x == 0 || spot.x == cells.width() || spot.y == 0 || spot.y == cells.height()) {
+    status = Status::AtEdge;
+  }
+  return describe(spot, status, ratio);
+}
+
+Fix ModelFit::describe_empty() noexcept {
+  Spot spot = objective_.beam();
+  const Freedom& freedom = objective_.freedom();
+  if (freedom.varies(kernels::kSignal)) spot.signal = 0;
+  spot.background = objective_.null_background();
+  Fix fix = describe(spot, Status::Empty, objective_.value(spot, kernels::kPoisson));
+  fix.covariance = {kInfinity, 0, kInfinity};
+  if (freedom.varies(kernels::kSigmaX)) fix.sigma_x = Fix::kUnknown;
+  if (freedom.varies_width_y()) fix.sigma_y = Fix::kUnknown;
+  return fix;
+}
+
+Fix ModelFit::describe(const Spot& spot, Status status, double log_likelihood_ratio) noexcept {
+  const Cells& cells = objective_.cells();
+  quality_ = objective_.quality(spot);
+  Fix fix = fix_at(cells, {spot.x, spot.y}, status);
+  fix.covariance = cells.to_user_units(quality_.covariance);
+  fix.signal = spot.signal;
+  fix.background = spot.background * static_cast<double>(cells.size);
+  fix.sigma_x = spot.sigma_x * cells.pitch;
+  fix.sigma_y = spot.sigma_y * cells.pitch;
+  fix.log_likelihood_ratio = log_likelihood_ratio;
+  fix.reduced_chi_square = quality_.reduced_chi_square;
+  return fix;
+}
+
+}  // namespace detail
+
+LeastSquares::LeastSquares(const DetectorArray& array, const Beam& beam, const FitOptions& options)
+    : Estimator(std::make_unique<detail::FitMethod>(array, beam, kernels::kSquares, options)) {}
+
+LeastSquares::LeastSquares(const DetectorArray& array, const FitOptions& options)
+    : Estimator(
+          std::make_unique<detail::FitMethod>(array, std::nullopt, kernels::kSquares, options)) {}
+
+MaximumLikelihood::MaximumLikelihood(const DetectorArray& array, const Beam& beam,
+                                     const FitOptions& options)
+    : Estimator(std::make_unique<detail::FitMethod>(array, beam, kernels::kPoisson, options)) {}
+
+MaximumLikelihood::MaximumLikelihood(const DetectorArray& array, const FitOptions& options)
+    : Estimator(
+          std::make_unique<detail::FitMethod>(array, std::nullopt, kernels::kPoisson, options)) {}
+
+}  // namespace beamtrack

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <optional>
+
+#include "estimators/method.hpp"
+#include "search/global_search.hpp"
+
+namespace beamtrack::detail {
+
+/// Fits the model to a frame, and says how far to trust the fit.
+class ModelFit {
+ public:
+  /// Without a beam, its signal, background and width are all fitted.
+  ModelFit(const Cells& cells, const std::optional<Beam>& beam, kernels::Loss loss,
+           const FitOptions& options);
+
+  Fix fit(Counts counts, const std::function<bool()>& cancelled) noexcept;
+
+  // The state that the last fit of a valid frame with photons left behind.
+  [[nodiscard]] const Objective& objective() const noexcept { return objective_; }
+  [[nodiscard]] const GlobalSearch& search() const noexcept { return search_; }
+  [[nodiscard]] const Optimum& optimum() const noexcept { return optimum_; }
+  [[nodiscard]] const Objective::Quality& quality() const noexcept { return quality_; }
+
+ private:
+  Fix describe_empty() noexcept;
+  Fix describe(const Spot& spot, Status status, double log_likelihood_ratio) noexcept;
+
+  Objective objective_;
+  GlobalSearch search_;
+  double threshold_;
+  Optimum optimum_;
+  Objective::Quality quality_{};
+};
+
+}  // namespace beamtrack::detail

@@ -1,0 +1,204 @@
+// The objectives and their derivatives. The beam is separable, so each strip of columns is first
+// summed down its rows against the y profile, and only then multiplied by the x profile.
+#pragma once
+
+#include "kernels/vector.hpp"
+
+namespace beamtrack::kernels {
+namespace {
+
+/// A cell's part of the objective, and its first and (negated) second derivative by the mean.
+struct CellTerms {
+  Doubles value;
+  Doubles slope;
+  Doubles weight;
+};
+
+template <Loss kLoss>
+BEAMTRACK_INLINE CellTerms cell_terms(Doubles count, Doubles reference, Doubles excess,
+                                      Doubles mean) {
+  const Doubles zero(0.0);
+  if constexpr (kLoss == kPoisson) {
+    const Doubles per_product = 1.0 / (mean * reference);
+    const Doubles per_mean = reference * per_product;
+    const Doubles ratio = count * per_mean;
+    return {xsimd::fms(count, log_positive(mean * mean * per_product), excess), ratio - 1.0,
+            ratio * per_mean};
+  } else if constexpr (kLoss == kSquares) {
+    return {excess * (count - reference - excess * 0.5), count - mean, Doubles(1.0)};
+  } else if constexpr (kLoss == kFisher) {
+    const Doubles per_mean = 1.0 / mean;
+    return {(count - mean) * (count - mean) * per_mean, zero, per_mean};
+  } else {
+    return {zero, zero, kLoss == kSquaresSlope ? Doubles(1.0) : mean};
+  }
+}
+
+/// The profile rows whose product is the derivative of a cell's share by each parameter.
+/// Background has the same derivative everywhere, marked by `kFlat`.
+constexpr int kFlat = 3;
+constexpr int kRowX[kParameters] = {kByCentre, kShare, kShare, kFlat, kByCentreTwice, kShare};
+constexpr int kRowY[kParameters] = {kShare, kByCentre, kShare, kFlat, kShare, kByCentreTwice};
+
+// Compile-time loops: the sums below must end up in registers, not in indexed memory.
+template <int kCount, class Body>
+BEAMTRACK_INLINE void unroll(Body&& body) {
+  if constexpr (kCount > 0) {
+    unroll<kCount - 1>(body);
+    body(std::integral_constant<int, kCount - 1>{});
+  }
+}
+
+template <Loss kLoss, Derivatives kDerivatives>
+BEAMTRACK_FLATTEN void sum_cells(const CellsJob& job, CellSums& sums) {
+  constexpr bool kHasSlope = kLoss == kPoisson || kLoss == kSquares;
+  constexpr int kFitted = kDerivatives == kAll ? kParameters : (kDerivatives == kPosition ? 2 : 0);
+  constexpr int kRows = kDerivatives == kAll ? kProfileRows : (kDerivatives == kPosition ? 3 : 1);
+  const Doubles zero(0.0);
+
+  Doubles value = zero;
+  Doubles gradient[kParameters];
+  Doubles curvature[kParameters][kParameters];
+  unroll<kFitted>([&](auto i) {
+    gradient[i] = zero;
+    unroll<i + 1>([&](auto j) { curvature[i][j] = zero; });
+  });
+
+  for (Index col = 0; col < job.cols; col += kDoubles) {
+    const Index lanes = job.cols - col;
+    Doubles along_x[kProfileRows];
+    unroll<kRows>([&](auto k) {
+      along_x[k] = first_lanes(load(job.profile_x + k * job.profile_stride + col), lanes);
+      along_x[k] *= job.signal;
+    });
+
+    Doubles strip_value = zero;
+    Doubles flat_slope = zero;
+    Doubles slopes[kProfileRows];
+    Doubles weights[kFlat + 1][kFlat + 1];
+    unroll<kProfileRows>([&](auto k) { slopes[k] = zero; });
+    unroll<kFlat + 1>([&](auto a) { unroll<a + 1>([&](auto b) { weights[a][b] = zero; }); });
+
+    for (Index row = 0; row < job.rows; ++row) {
+      const Index cell = row * job.stride + col;
+      Doubles along_y[kProfileRows];
+      unroll<kRows>([&](auto k) { along_y[k] = job.profile_y[k * job.profile_stride + row]; });
+      const Doubles gain = load(job.gain + cell);
+      const Doubles dark = load(job.dark + cell) + job.floor;
+      const Doubles light = xsimd::fma(along_x[kShare], along_y[kShare], Doubles(job.background));
+      const CellTerms terms = cell_terms<kLoss>(
+          load(job.counts + cell), xsimd::fma(gain, Doubles(job.reference_background), dark),
+          gain * (light - job.reference_background), xsimd::fma(gain, light, dark));
+      strip_value += terms.value;
+      if constexpr (kFitted > 0) {
+        if constexpr (kHasSlope) {
+          const Doubles slope = terms.slope * gain;
+          flat_slope += slope;
+          unroll<kRows>([&](auto k) { slopes[k] = xsimd::fma(slope, along_y[k], slopes[k]); });
+        }
+        const Doubles weight = terms.weight * gain * gain;
+        unroll<kDerivatives == kAll ? kFlat + 1 : 2>([&](auto a) {
+          const Doubles partial = a == kFlat ? weight : weight * along_y[a];
+          unroll<a + 1>([&](auto b) {
+            weights[a][b] = b == kFlat ? weights[a][b] + partial
+                                       : xsimd::fma(partial, along_y[b], weights[a][b]);
+          });
+        });
+      }
+    }
+
+    value += first_lanes(strip_value, lanes);
+    const Doubles flat = first_lanes(Doubles(1.0), lanes);
+    unroll<kFitted>([&](auto i) {
+      const Doubles x_i = i == kBackground ? flat : along_x[kRowX[i]];
+      gradient[i] = xsimd::fma(x_i, i == kBackground ? flat_slope : slopes[kRowY[i]], gradient[i]);
+      unroll<i + 1>([&](auto j) {
+        constexpr int kYi = kRowY[decltype(i)::value];
+        constexpr int kYj = kRowY[decltype(j)::value];
+        const Doubles x_j = j == kBackground ? flat : along_x[kRowX[j]];
+        const Doubles weight = kYi >= kYj ? weights[kYi][kYj] : weights[kYj][kYi];
+        curvature[i][j] = xsimd::fma(x_i * x_j, weight, curvature[i][j]);
+        // The rows are ordered so that a second derivative's row is the sum of the first's.
+        if constexpr (kHasSlope && kYi != kFlat && kYj != kFlat) {
+          curvature[i][j] -= along_x[kRowX[i] + kRowX[j]] * slopes[kYi + kYj];
+        }
+      });
+    });
+  }
+
+  sums.value = sum(value);
+  unroll<kFitted>([&](auto i) {
+    sums.gradient[i] = kHasSlope ? sum(gradient[i]) : 0;
+    unroll<i + 1>(
+        [&](auto j) { sums.curvature[i][j] = sums.curvature[j][i] = sum(curvature[i][j]); });
+  });
+}
+
+/// Rows are written in order, so that each one's spare lanes are overwritten by the next.
+inline void means(const CellsJob& job, double* out) {
+  for (Index row = 0; row < job.rows; ++row) {
+    const Doubles peak(job.signal * job.profile_y[row]);
+    for (Index col = 0; col < job.cols; col += kDoubles) {
+      const Index cell = row * job.stride + col;
+      const Doubles light = xsimd::fma(load(job.profile_x + col), peak, Doubles(job.background));
+      xsimd::fma(load(job.gain + cell), light, load(job.dark + cell)).store_unaligned(out + cell);
+    }
+  }
+}
+
+inline void tile(const CellsJob& job, double* ratios) {
+  // A small whole count multiplies its factor into a product, which saves most of the logs.
+  constexpr double kSmallCount = 4;
+  constexpr double kLargestProduct = 1e290;
+  for (Index x = 0; x < kTileSide; x += kDoubles) {
+    Doubles logs[kTileSide];
+    Doubles products[kTileSide];
+    for (Index y = 0; y < kTileSide; ++y) {
+      logs[y] = 0.0;
+      products[y] = 1.0;
+    }
+    double headroom = kLargestProduct;
+    for (Index row = 0; row < job.rows; ++row) {
+      const double* along_y = job.profile_y + row * kTileSide;
+      Doubles captured(0.0);
+      for (Index col = 0; col < job.cols; ++col) {
+        const Index cell = row * job.stride + col;
+        const double peak = job.signal * job.gain[cell];
+        const Doubles pulse = load(job.profile_x + col * kTileSide + x) * peak;
+        captured += pulse;
+        const double count = job.counts[cell];
+        if (count == 0) continue;
+        const double per_noise = 1 / (job.gain[cell] * job.background + job.dark[cell] + job.floor);
+        const Doubles contrast = pulse * per_noise;
+        const int photons = count <= kSmallCount ? static_cast<int>(count) : 0;
+        if (photons != count) {
+          for (Index y = 0; y < kTileSide; ++y) {
+            logs[y] += log_positive(xsimd::fma(contrast, Doubles(along_y[y]), Doubles(1.0))) * count;
+          }
+          continue;
+        }
+        const double largest_factor = 1 + peak * per_noise;
+        for (int photon = 0; photon < photons; ++photon) {
+          if (headroom < largest_factor) {
+            for (Index y = 0; y < kTileSide; ++y) {
+              logs[y] += log_positive(products[y]);
+              products[y] = 1.0;
+            }
+            headroom = kLargestProduct;
+          }
+          headroom *= 1 / largest_factor;
+          for (Index y = 0; y < kTileSide; ++y) {
+            products[y] *= xsimd::fma(contrast, Doubles(along_y[y]), Doubles(1.0));
+          }
+        }
+      }
+      for (Index y = 0; y < kTileSide; ++y) logs[y] -= captured * along_y[y];
+    }
+    for (Index y = 0; y < kTileSide; ++y) {
+      (logs[y] + log_positive(products[y])).store_unaligned(ratios + y * kTileSide + x);
+    }
+  }
+}
+
+}  // namespace
+}  // namespace beamtrack::kernels

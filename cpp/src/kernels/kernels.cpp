@@ -1,0 +1,42 @@
+// Compiled once for each instruction set, which BEAMTRACK_KERNELS and BEAMTRACK_KERNELS_NAME name.
+#include "kernels/kernels.hpp"
+
+#include "kernels/cell_sums.hpp"
+#include "kernels/frame.hpp"
+#include "kernels/poisson.hpp"
+#include "kernels/profile.hpp"
+#include "kernels/scan.hpp"
+
+namespace beamtrack::kernels {
+
+const Kernels& BEAMTRACK_KERNELS() {
+  static constexpr Kernels kTable{
+      .name = BEAMTRACK_KERNELS_NAME,
+      .load_frame = {load_frame<std::uint8_t>, load_frame<std::uint16_t>, load_frame<std::uint32_t>,
+                     load_frame<std::uint64_t>, load_frame<std::int8_t>, load_frame<std::int16_t>,
+                     load_frame<std::int32_t>, load_frame<std::int64_t>, load_frame<float>,
+                     load_frame<double>},
+      .dot = dot,
+      .profile = profile,
+      .sum_cells =
+          {
+              {sum_cells<kPoisson, kNone>, sum_cells<kPoisson, kPosition>,
+               sum_cells<kPoisson, kAll>},
+              {sum_cells<kSquares, kNone>, sum_cells<kSquares, kPosition>,
+               sum_cells<kSquares, kAll>},
+              {nullptr, sum_cells<kFisher, kPosition>, sum_cells<kFisher, kAll>},
+              {nullptr, sum_cells<kSquaresSlope, kPosition>, sum_cells<kSquaresSlope, kAll>},
+              {nullptr, sum_cells<kSquaresVariance, kPosition>, sum_cells<kSquaresVariance, kAll>},
+          },
+      .means = means,
+      .tile = tile,
+      .exp = exp_all,
+      .residuals = residuals,
+      .scan = scan,
+      .find_peaks = find_peaks,
+      .draw_small_poisson = draw_small_poisson,
+  };
+  return kTable;
+}
+
+}  // namespace beamtrack::kernels

@@ -1,0 +1,183 @@
+// The boundary between ordinary code and the vector kernels. Only plain data crosses it: an
+// inline function shared by both sides could carry wide instructions into the baseline build.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace beamtrack::kernels {
+
+using Index = std::ptrdiff_t;
+
+/// Kernels read and write whole vectors, so their buffers have this many spare entries.
+constexpr Index kSpare = 16;
+
+// ---- Frames ----
+
+constexpr int kCountTypes = 10;
+
+struct FrameJob {
+  const void* counts;
+  Index size;
+  const double* live;  ///< 1 for an unmasked cell, 0 for a masked or spare one.
+  double* frame;       ///< Receives the counts, with 0 under the mask.
+};
+
+struct FrameTotals {
+  double sum;  ///< NaN if a count is NaN or negative.
+  double largest;
+};
+
+// ---- The beam's profile along one axis ----
+
+/// Rows of a profile: a cell's share of the beam, and its derivatives with respect to the beam's
+/// centre, in sigmas, and the log of its width.
+enum ProfileRow : std::uint8_t {
+  kShare,
+  kByCentre,
+  kByCentreTwice,  ///< Equally the derivative by the log width.
+  kByCentreAndWidth,
+  kByWidthTwice,
+  kProfileRows,
+};
+
+struct ProfileJob {
+  double first_offset;  ///< From the beam's centre to the first cell's centre, in cells.
+  double half_width;    ///< Of a cell's active part.
+  double per_sigma;
+  double cutoff;  ///< In sigmas; the beam is taken as zero beyond.
+  Index count;
+  int rows;
+  double* profile;
+  Index stride;
+};
+
+// ---- Sums over the cells ----
+
+/// Positions are in sigmas, signal and widths in logs, and background in photons a cell.
+enum Parameter : std::uint8_t { kX, kY, kSignal, kBackground, kSigmaX, kSigmaY, kParameters };
+
+/// With counts z, means m and means n under the reference background alone:
+enum Loss : std::uint8_t {
+  kPoisson,          ///< value Σ z log(m/n) − (m − n)
+  kSquares,          ///< value ½ Σ (z − n)² − (z − m)²
+  kFisher,           ///< value Σ (z − m)²/m, curvature Σ ∇m ∇mᵀ/m
+  kSquaresSlope,     ///< curvature Σ ∇m ∇mᵀ
+  kSquaresVariance,  ///< curvature Σ m ∇m ∇mᵀ
+  kLosses,
+};
+
+enum Derivatives : std::uint8_t { kNone, kPosition, kAll, kDerivativeSets };
+
+/// A rectangle of cells; each pointer is at its first cell.
+struct CellsJob {
+  const double* counts;
+  const double* gain;
+  const double* dark;
+  Index stride;
+  Index rows;
+  Index cols;
+  const double* profile_x;
+  const double* profile_y;
+  Index profile_stride;
+  double signal;
+  double background;
+  double reference_background;
+  double floor;  ///< Added to every mean, to keep it positive.
+};
+
+struct CellSums {
+  double value;
+  double gradient[kParameters];
+  double curvature[kParameters][kParameters];  ///< Minus the Hessian.
+};
+
+/// The log-likelihood ratio is also taken on tiles of this many positions a side.
+constexpr Index kTileSide = 8;
+
+// ---- The separable scan ----
+
+constexpr Index kBlockWidth = 16;  ///< Candidates along x that share a band.
+constexpr Index kBlockHeight = 8;  ///< Candidates along y that share a band.
+
+/// The cells that a block of candidates sees, and where its weights start.
+struct Band {
+  Index first;
+  Index count;
+  Index weights;
+};
+
+struct ResidualJob {
+  const double* counts;
+  const double* gain;
+  const double* dark;
+  double background;
+  Index size;
+  int terms;
+  const float* slopes;  ///< [term][plane_stride]
+  float* planes;        ///< Likewise; receives slope × (count − noise).
+  Index plane_stride;
+};
+
+struct ScanJob {
+  const float* planes;  ///< [term][row][col], with rows rounded up to `kBlockHeight`.
+  Index plane_stride;
+  int terms;
+  Index rows;
+  Index cols;
+  const Band* bands_x;
+  Index blocks_x;
+  const float* weights_x;  ///< [term][col][kBlockWidth] a band.
+  const Band* bands_y;
+  Index blocks_y;
+  const float* weights_y;  ///< [row][term][kBlockHeight] a band.
+  float* partial;          ///< [row][term][kBlockWidth]
+  const float* scale;      ///< Laid out as `scores`; may be null.
+  const float* bias;       ///< Laid out as `scores`; −∞ off the grid.
+  float* scores;
+  Index score_stride;
+};
+
+struct Peak {
+  float score;
+  std::int32_t index;  ///< Into the scores.
+};
+
+struct PeakJob {
+  const float* scores;  ///< Bordered by −∞.
+  Index stride;
+  Index rows;
+  Index blocks;
+  float cutoff;
+  Peak* peaks;  ///< Receives the best local maxima at or above the cutoff, best first.
+  int capacity;
+};
+
+// ---- Random numbers ----
+
+/// Poisson means below this are drawn by the kernel; the others are left to the caller.
+constexpr double kLargeMean = 40;
+
+struct Kernels {
+  const char* name;
+  FrameTotals (*load_frame[kCountTypes])(const FrameJob&);
+  double (*dot)(const double* left, const double* right, Index size);
+  void (*profile)(const ProfileJob&);
+  void (*sum_cells[kLosses][kDerivativeSets])(const CellsJob&, CellSums&);
+  void (*means)(const CellsJob&, double* means);
+  /// Profiles are [cell][kTileSide]; `ratios` is [y][x].
+  void (*tile)(const CellsJob&, double* ratios);
+  void (*exp)(double* values, Index size);
+  void (*residuals)(const ResidualJob&);
+  /// Returns the highest score.
+  float (*scan)(const ScanJob&);
+  int (*find_peaks)(const PeakJob&);
+  /// Returns the largest mean.
+  double (*draw_small_poisson)(const double* means, Index size, std::uint64_t key,
+                               std::int64_t* counts);
+};
+
+/// The kernels now in force. Objects keep the ones that they were built with.
+const Kernels& active();
+
+}  // namespace beamtrack::kernels

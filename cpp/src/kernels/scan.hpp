@@ -1,0 +1,121 @@
+// Scoring a grid of candidate positions with separable filters, and finding its peaks.
+#pragma once
+
+#include "kernels/vector.hpp"
+
+namespace beamtrack::kernels {
+namespace {
+
+constexpr Index kBlockVectors = kBlockWidth / kFloats;
+/// Rows multiplied at once: eight accumulators hide the latency of the multiply-adds.
+constexpr Index kRowsAtOnce = kBlockHeight / kBlockVectors;
+
+inline void residuals(const ResidualJob& job) {
+  for (Index i = 0; i < job.size; i += kFloats) {
+    // Subtracting in double keeps a faint beam on a bright background.
+    float residual[kFloats];
+    for (Index lane = 0; lane < kFloats; ++lane) {
+      const Index cell = i + lane;
+      residual[lane] =
+          static_cast<float>(job.counts[cell] - (job.gain[cell] * job.background + job.dark[cell]));
+    }
+    for (Index term = 0; term < job.terms; ++term) {
+      const Index at = term * job.plane_stride + i;
+      (load(job.slopes + at) * load(residual)).store_unaligned(job.planes + at);
+    }
+  }
+}
+
+/// A few rows of the product of a matrix of scalars and a matrix one block wide.
+struct Product {
+  Floats rows[kRowsAtOnce][kBlockVectors];
+
+  BEAMTRACK_INLINE Product(const float* scalars, Index row_stride, Index depth_stride,
+                           const float* vectors, Index depth) {
+    for (auto& row : rows) {
+      for (Floats& part : row) part = 0.0F;
+    }
+    for (Index k = 0; k < depth; ++k) {
+      for (Index i = 0; i < kRowsAtOnce; ++i) {
+        const Floats scalar(scalars[i * row_stride + k * depth_stride]);
+        for (Index v = 0; v < kBlockVectors; ++v) {
+          rows[i][v] = xsimd::fma(scalar, load(vectors + k * kBlockWidth + v * kFloats), rows[i][v]);
+        }
+      }
+    }
+  }
+};
+
+BEAMTRACK_INLINE void filter_along_x(const ScanJob& job, Band band) {
+  const Index terms = job.terms;
+  float* const partial = job.partial;
+  for (Index row = 0; row < job.rows; row += kRowsAtOnce) {
+    for (Index term = 0; term < terms; ++term) {
+      const Product product(job.planes + term * job.plane_stride + row * job.cols + band.first,
+                            job.cols, 1,
+                            job.weights_x + band.weights + term * band.count * kBlockWidth,
+                            band.count);
+      for (Index i = 0; i < kRowsAtOnce; ++i) {
+        for (Index v = 0; v < kBlockVectors; ++v) {
+          product.rows[i][v].store_unaligned(partial + ((row + i) * terms + term) * kBlockWidth +
+                                             v * kFloats);
+        }
+      }
+    }
+  }
+}
+
+inline float scan(const ScanJob& shared) {
+  const ScanJob job = shared;  // A local copy is known not to change when scores are stored.
+  Floats best(static_cast<float>(-kInfinity));
+  for (Index block_x = 0; block_x < job.blocks_x; ++block_x) {
+    filter_along_x(job, job.bands_x[block_x]);
+    for (Index y = 0; y < job.blocks_y * kBlockHeight; y += kRowsAtOnce) {
+      const Band band = job.bands_y[y / kBlockHeight];
+      const Product product(job.weights_y + band.weights + y % kBlockHeight, 1, kBlockHeight,
+                            job.partial + band.first * job.terms * kBlockWidth,
+                            band.count * job.terms);
+      for (Index i = 0; i < kRowsAtOnce; ++i) {
+        for (Index v = 0; v < kBlockVectors; ++v) {
+          const Index at = (y + i) * job.score_stride + block_x * kBlockWidth + v * kFloats;
+          Floats score = product.rows[i][v];
+          if (job.scale != nullptr) score *= load(job.scale + at);
+          score += load(job.bias + at);
+          score.store_unaligned(job.scores + at);
+          best = xsimd::max(best, score);
+        }
+      }
+    }
+  }
+  return largest(best);
+}
+
+inline int find_peaks(const PeakJob& job) {
+  int found = 0;
+  float cutoff = job.cutoff;
+  for (Index row = 0; row < job.rows; ++row) {
+    for (Index col = 0; col < job.blocks * kBlockWidth; col += kFloats) {
+      const float* at = job.scores + row * job.stride + col;
+      const Floats score = load(at);
+      // Diagonal neighbours are left out on purpose: a slanted ridge then gives several starts.
+      const Floats rivals = xsimd::max(xsimd::max(load(at - 1), load(at + 1)),
+                                       xsimd::max(load(at - job.stride), load(at + job.stride)));
+      const auto is_peak = score >= xsimd::max(rivals, Floats(cutoff));
+      if (!xsimd::any(is_peak)) continue;
+      for (std::uint64_t lanes = lane_bits(is_peak); lanes != 0; lanes &= lanes - 1) {
+        const float* peak = at + std::countr_zero(lanes);
+        if (found == job.capacity && *peak <= cutoff) continue;
+        int place = found < job.capacity ? found++ : found - 1;
+        for (; place > 0 && job.peaks[place - 1].score < *peak; --place) {
+          job.peaks[place] = job.peaks[place - 1];
+        }
+        job.peaks[place] = {*peak, static_cast<std::int32_t>(peak - job.scores)};
+        if (found == job.capacity) cutoff = job.peaks[found - 1].score;
+      }
+    }
+  }
+  return found;
+}
+
+}  // namespace
+}  // namespace beamtrack::kernels

@@ -1,0 +1,134 @@
+// Vector types and elementary functions. Like every kernel header, this one is included only by
+// kernels.cpp and has internal linkage, so that each instruction set keeps its own copy.
+#pragma once
+
+#include <bit>
+#include <limits>
+#include <type_traits>
+#include <xsimd/xsimd.hpp>
+
+#include "kernels/kernels.hpp"
+
+#ifdef _MSC_VER
+#define BEAMTRACK_INLINE __forceinline
+#define BEAMTRACK_FLATTEN
+#else
+#define BEAMTRACK_INLINE inline __attribute__((always_inline))
+#define BEAMTRACK_FLATTEN __attribute__((flatten))
+#endif
+
+namespace beamtrack::kernels {
+namespace {
+
+using Doubles = xsimd::batch<double>;
+using Floats = xsimd::batch<float>;
+using Words = xsimd::batch<std::uint64_t>;
+
+constexpr Index kDoubles = Doubles::size;
+constexpr Index kFloats = Floats::size;
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
+constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
+
+BEAMTRACK_INLINE Doubles load(const double* from) { return Doubles::load_unaligned(from); }
+BEAMTRACK_INLINE Floats load(const float* from) { return Floats::load_unaligned(from); }
+
+/// 0, 1, 2, … across the lanes.
+BEAMTRACK_INLINE Doubles lane_numbers() {
+  static constexpr double kNumbers[] = {0, 1, 2, 3, 4, 5, 6, 7};
+  return load(kNumbers);
+}
+
+/// The lanes of `values` that lie within the first `count`, and zero in the others.
+BEAMTRACK_INLINE Doubles first_lanes(Doubles values, Index count) {
+  return xsimd::select(lane_numbers() < Doubles(static_cast<double>(count)), values, Doubles(0.0));
+}
+
+#if XSIMD_VERSION_MAJOR >= 10
+BEAMTRACK_INLINE double sum(Doubles values) { return xsimd::reduce_add(values); }
+BEAMTRACK_INLINE Words bits_of(Doubles values) {
+  return xsimd::bitwise_cast<std::uint64_t>(values);
+}
+BEAMTRACK_INLINE Doubles from_bits(Words bits) { return xsimd::bitwise_cast<double>(bits); }
+BEAMTRACK_INLINE std::uint64_t lane_bits(Floats::batch_bool_type lanes) { return lanes.mask(); }
+#else
+BEAMTRACK_INLINE double sum(Doubles values) { return xsimd::hadd(values); }
+BEAMTRACK_INLINE Words bits_of(Doubles values) { return xsimd::bitwise_cast<Words>(values); }
+BEAMTRACK_INLINE Doubles from_bits(Words bits) { return xsimd::bitwise_cast<Doubles>(bits); }
+BEAMTRACK_INLINE std::uint64_t lane_bits(Floats::batch_bool_type lanes) {
+  float flags[kFloats];
+  xsimd::select(lanes, Floats(1.0F), Floats(0.0F)).store_unaligned(flags);
+  std::uint64_t bits = 0;
+  for (Index i = 0; i < kFloats; ++i) bits |= static_cast<std::uint64_t>(flags[i]) << i;
+  return bits;
+}
+#endif
+
+template <class T>
+BEAMTRACK_INLINE T largest(xsimd::batch<T> values) {
+  constexpr Index kLanes = xsimd::batch<T>::size;
+  T lanes[kLanes];
+  values.store_unaligned(lanes);
+  for (Index half = kLanes / 2; half > 0; half /= 2) {
+    for (Index i = 0; i < half; ++i) {
+      lanes[i] = lanes[i] > lanes[i + half] ? lanes[i] : lanes[i + half];
+    }
+  }
+  return lanes[0];
+}
+
+/// Σ coefficients[i]·xⁱ, with the even and odd terms in two chains to halve the latency.
+template <std::size_t N>
+BEAMTRACK_INLINE Doubles polynomial(Doubles x, const double (&coefficients)[N]) {
+  const Doubles square = x * x;
+  Doubles chains[2] = {Doubles(coefficients[N - 1]), Doubles(coefficients[N - 2])};
+  for (std::size_t i = 2; i < N; ++i) {
+    chains[i % 2] = xsimd::fma(chains[i % 2], square, Doubles(coefficients[N - 1 - i]));
+  }
+  return xsimd::fma(chains[N % 2], x, chains[(N - 1) % 2]);
+}
+
+constexpr double kLn2 = 0.6931471805599453;
+/// Adding this rounds a small double to an integer, which is then the sum's low bits.
+constexpr double kRounder = 0x1.8p52;
+
+// xsimd's exp and log spend most of their time on special values that cannot occur here.
+
+/// eˣ for x in [−708, 709], to 2 ulp.
+BEAMTRACK_INLINE Doubles exp_in_range(Doubles x) {
+  static constexpr double kTaylor[] = {
+      1.0,        1.0,         1.0 / 2,      1.0 / 6,       1.0 / 24,       1.0 / 120,
+      1.0 / 720,  1.0 / 5040,  1.0 / 40320,  1.0 / 362880,  1.0 / 3628800,  1.0 / 39916800,
+      1.0 / 479001600};
+  constexpr double kLn2High = 0x1.62e42fefp-1;
+  constexpr double kLn2Low = 0x1.473de6af278edp-34;
+  const Doubles rounded = xsimd::fma(x, Doubles(1 / kLn2), Doubles(kRounder));
+  const Doubles exponent = rounded - kRounder;
+  const Doubles rest =
+      xsimd::fma(exponent, Doubles(-kLn2Low), xsimd::fma(exponent, Doubles(-kLn2High), x));
+  return from_bits(bits_of(polynomial(rest, kTaylor)) + (bits_of(rounded) << 52));
+}
+
+/// ln x for a positive, finite, normal x, to 2 ulp.
+BEAMTRACK_INLINE Doubles log_positive(Doubles x) {
+  static constexpr double kAtanh[] = {2.0,      2.0 / 3,  2.0 / 5,  2.0 / 7,  2.0 / 9,
+                                      2.0 / 11, 2.0 / 13, 2.0 / 15, 2.0 / 17, 2.0 / 19};
+  constexpr std::uint64_t kOne = 0x3ff0000000000000;
+  constexpr std::uint64_t kRootHalf = 0x3fe6a09e667f3bcd;
+  const Words shifted = bits_of(x) + Words(kOne - kRootHalf);
+  const Doubles exponent =
+      from_bits((shifted >> 52) | bits_of(Doubles(kRounder))) - (kRounder + 1023);
+  const Doubles mantissa = from_bits((shifted & Words(0x000fffffffffffff)) + Words(kRootHalf));
+  const Doubles ratio = (mantissa - 1.0) / (mantissa + 1.0);
+  return xsimd::fma(ratio, polynomial(ratio * ratio, kAtanh), exponent * kLn2);
+}
+
+/// Exponentiates in place; anything below e⁻⁷⁰⁰ becomes that.
+inline void exp_all(double* values, Index size) {
+  for (Index i = 0; i < size; i += kDoubles) {
+    const Doubles clipped = xsimd::clip(load(values + i), Doubles(-700.0), Doubles(700.0));
+    exp_in_range(clipped).store_unaligned(values + i);
+  }
+}
+
+}  // namespace
+}  // namespace beamtrack::kernels

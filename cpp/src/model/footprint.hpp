@@ -1,0 +1,99 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include "model/cells.hpp"
+
+namespace beamtrack::detail {
+
+/// A run of cells along one axis.
+struct Span {
+  Index first = 0;
+  Index count = 0;
+};
+
+/// The cells of an axis of `length` that overlap [low, high]; at least the nearest one.
+inline Span cells_between(double low, double high, Index length) noexcept {
+  const auto cell = [&](double at) {
+    return static_cast<Index>(at > 0 ? std::min(at, static_cast<double>(length - 1)) : 0);
+  };
+  return {cell(low), cell(high) - cell(low) + 1};
+}
+
+inline kernels::ProfileJob profile_job(const Cells& cells, Span span, double centre, double sigma,
+                                       double reach, double* profile, int rows = 1,
+                                       Index stride = 0) noexcept {
+  return {static_cast<double>(span.first) + 0.5 - centre,
+          cells.half_width, 1 / sigma, reach, span.count, rows, profile, stride};
+}
+
+/// The share of a beam, along one axis, in a cell on which it is centred.
+inline double peak_share(const Cells& cells, double sigma) noexcept {
+  return std::erf(cells.half_width / (sigma * std::numbers::sqrt2));
+}
+
+/// A beam laid on the array: its share of each row and column, from which the kernels form
+/// each cell's mean.
+class Footprint {
+ public:
+  /// Where a Gaussian leaves the range of a double, in sigmas.
+  static constexpr double kFullReach = 37.5;
+
+  explicit Footprint(const Cells& cells)
+      : cells_(&cells),
+        kernels_(&kernels::active()),
+        stride_(round_up(std::max(cells.rows, cells.cols), kernels::kSpare)),
+        profiles_(2 * stride_ * kernels::kProfileRows) {}
+
+  /// Takes the beam as zero beyond `reach` sigmas. With `crop`, the job covers only the cells
+  /// within that reach. It stays valid until the next call.
+  kernels::CellsJob place(const Spot& spot, kernels::Derivatives derivatives, double reach,
+                          bool crop, const double* counts = nullptr) noexcept {
+    const int rows = 2 * derivatives + 1;
+    const auto along = [&](double centre, double sigma, Index length, double* profile) {
+      const Span span = crop ? cells_between(centre - reach * sigma, centre + reach * sigma, length)
+                             : Span{0, length};
+      kernels_->profile(profile_job(*cells_, span, centre, sigma, reach, profile, rows, stride_));
+      return span;
+    };
+    double* const profile_x = profiles_.data();
+    double* const profile_y = profile_x + stride_ * kernels::kProfileRows;
+    const Span x = along(spot.x, spot.sigma_x, cells_->cols, profile_x);
+    const Span y = along(spot.y, spot.sigma_y, cells_->rows, profile_y);
+    return cells_job(*cells_, spot, x, y, counts, profile_x, profile_y, stride_);
+  }
+
+  /// Every cell's mean count.
+  void means(const Spot& spot, Buffer<double>& out) noexcept {
+    kernels_->means(place(spot, kernels::kNone, kFullReach, false), out.data());
+  }
+
+  static kernels::CellsJob cells_job(const Cells& cells, const Spot& spot, Span x, Span y,
+                                     const double* counts, const double* profile_x,
+                                     const double* profile_y, Index profile_stride) noexcept {
+    const Index first = y.first * cells.cols + x.first;
+    return {.counts = counts == nullptr ? nullptr : counts + first,
+            .gain = cells.gain.data() + first,
+            .dark = cells.dark.data() + first,
+            .stride = cells.cols,
+            .rows = y.count,
+            .cols = x.count,
+            .profile_x = profile_x,
+            .profile_y = profile_y,
+            .profile_stride = profile_stride,
+            .signal = spot.signal,
+            .background = spot.background,
+            .reference_background = spot.background,
+            .floor = 0};
+  }
+
+ private:
+  const Cells* cells_;
+  const kernels::Kernels* kernels_;
+  Index stride_;
+  Buffer<double> profiles_;
+};
+
+}  // namespace beamtrack::detail

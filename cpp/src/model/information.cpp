@@ -1,0 +1,87 @@
+#include "model/information.hpp"
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <limits>
+#include <stdexcept>
+
+namespace beamtrack::detail {
+namespace {
+
+using kernels::kParameters;
+using Matrix = Eigen::Matrix<double, kParameters, kParameters>;
+
+/// What is left of a quantity after cancelling to this fraction is rounding error.
+constexpr double kCancelled = 1e-11;
+
+/// Takes out of every parameter the part that `nuisance` can mimic.
+void eliminate(int nuisance, Matrix& slope, Matrix& variance) noexcept {
+  const Eigen::Matrix<double, kParameters, 1> mimic =
+      slope.col(nuisance) / slope(nuisance, nuisance);
+  slope -= mimic * slope.row(nuisance).eval();
+  variance -= mimic * variance.row(nuisance).eval();
+  variance -= variance.col(nuisance).eval() * mimic.transpose();
+}
+
+Covariance invert(const Eigen::Matrix2d& slope, const Eigen::Matrix2d& variance,
+                  const Eigen::Vector2d& before_elimination, const Spot& spot) noexcept {
+  constexpr double kInfinity = std::numeric_limits<double>::infinity();
+  constexpr double kTiny = std::numeric_limits<double>::min();
+  const bool has_x = slope(0, 0) > kCancelled * before_elimination(0) + kTiny;
+  const bool has_y = slope(1, 1) > kCancelled * before_elimination(1) + kTiny;
+  const double per_x = has_x ? 1 / slope(0, 0) : 0;
+  const double per_y = has_y ? 1 / slope(1, 1) : 0;
+  const double mimic_x = slope(0, 1) * per_x;
+  const double mimic_y = slope(0, 1) * per_y;
+  const double independent = 1 - mimic_x * mimic_y;
+  if (!(independent > kCancelled)) return {kInfinity, 0, kInfinity};
+  Eigen::Matrix2d inverse;
+  inverse << per_x, -mimic_y * per_x, -mimic_x * per_y, per_y;
+  inverse.row(0) *= spot.sigma_x / independent;
+  inverse.row(1) *= spot.sigma_y / independent;
+  const Eigen::Matrix2d covariance = inverse * variance * inverse.transpose();
+  return {has_x ? covariance(0, 0) : kInfinity, has_x && has_y ? covariance(0, 1) : 0,
+          has_y ? covariance(1, 1) : kInfinity};
+}
+
+}  // namespace
+
+Freedom::Freedom(const FreeParameters& free)
+    : varies_{true, true, free.signal, free.background, free.sigma || free.sigma_x, free.sigma_y},
+      tied_widths_(free.sigma),
+      count_(static_cast<int>(std::ranges::count(varies_, true))) {
+  if (free.sigma && (free.sigma_x || free.sigma_y)) {
+    throw std::invalid_argument("free must name either sigma, or sigma_x and sigma_y, not both");
+  }
+}
+
+void Freedom::tie(kernels::CellSums& sums) const noexcept {
+  if (!tied_widths_) return;
+  using kernels::kSigmaX;
+  using kernels::kSigmaY;
+  sums.gradient[kSigmaX] += sums.gradient[kSigmaY];
+  for (auto& row : sums.curvature) row[kSigmaX] += row[kSigmaY];
+  for (int i = 0; i < kParameters; ++i) sums.curvature[kSigmaX][i] += sums.curvature[kSigmaY][i];
+}
+
+Covariance position_covariance(const kernels::CellSums& slope, const kernels::CellSums& variance,
+                               const Freedom& freedom, const Spot& spot) noexcept {
+  const Eigen::Map<const Matrix> given_slope(&slope.curvature[0][0]);
+  const Eigen::Map<const Matrix> given_variance(&variance.curvature[0][0]);
+  const Eigen::Vector2d before = given_slope.diagonal().head<2>();
+  if (freedom.count() == 2) {
+    return invert(given_slope.topLeftCorner<2, 2>(), given_variance.topLeftCorner<2, 2>(), before,
+                  spot);
+  }
+  Matrix left_slope = given_slope;
+  Matrix left_variance = given_variance;
+  for (int i = kernels::kSignal; i < kParameters; ++i) {
+    if (freedom.varies(i) && left_slope(i, i) > kCancelled * given_slope(i, i)) {
+      eliminate(i, left_slope, left_variance);
+    }
+  }
+  return invert(left_slope.topLeftCorner<2, 2>(), left_variance.topLeftCorner<2, 2>(), before,
+                spot);
+}
+
+}  // namespace beamtrack::detail

@@ -1,0 +1,65 @@
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "beamtrack/model.hpp"
+#include "model/footprint.hpp"
+#include "model/random.hpp"
+#include "model/require.hpp"
+
+namespace beamtrack {
+
+struct Simulator::State {
+  DetectorArray array;
+  const kernels::Kernels* kernels;
+  detail::Footprint footprint;
+  detail::Spot spot;
+  std::uint64_t seed;
+  detail::Buffer<double> means;
+  Point placed_at{std::numeric_limits<double>::quiet_NaN(), 0};
+
+  bool place(Point position, std::size_t frame_size) noexcept {
+    if (frame_size != array.size()) return false;
+    if (position.x == placed_at.x && position.y == placed_at.y) return true;
+    if (!std::isfinite(position.x) || !std::isfinite(position.y)) return false;
+    const Point centre = detail::cells_of(array).to_cell_units(position);
+    spot.x = centre.x;
+    spot.y = centre.y;
+    footprint.means(spot, means);
+    placed_at = position;
+    return true;
+  }
+};
+
+Simulator::Simulator(const DetectorArray& array, const Beam& beam, std::uint64_t seed) {
+  const detail::Cells& cells = detail::cells_of(array);
+  detail::require(std::isfinite(beam.signal() + beam.background()), "signal plus background",
+                  "finite", beam.signal() + beam.background());
+  state_ = std::make_unique<State>(State{array, &kernels::active(), detail::Footprint(cells),
+                                         cells.spot_of(beam), seed,
+                                         detail::Buffer<double>(cells.size)});
+}
+
+Simulator::Simulator(const Simulator& other) : state_(std::make_unique<State>(*other.state_)) {}
+
+Simulator& Simulator::operator=(const Simulator& other) {
+  if (this != &other) state_ = std::make_unique<State>(*other.state_);
+  return *this;
+}
+
+Simulator::~Simulator() = default;
+
+bool Simulator::expected_counts(Point position, std::span<double> means) noexcept {
+  if (!state_->place(position, means.size())) return false;
+  std::ranges::copy(state_->means, means.begin());
+  return true;
+}
+
+bool Simulator::draw(Point position, std::uint64_t frame, std::span<std::int64_t> counts) noexcept {
+  return state_->place(position, counts.size()) &&
+         detail::draw_poisson(*state_->kernels, state_->means,
+                              detail::Random(state_->seed, detail::Purpose::Counts, frame),
+                              counts.data());
+}
+
+}  // namespace beamtrack

@@ -1,0 +1,185 @@
+#include "search/cubature.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace beamtrack::detail {
+namespace {
+
+using kernels::kTileSide;
+
+constexpr double kNodes[kTileSide] = {-0.9602898564975363, -0.7966664774136267, -0.5255324099163290,
+                                      -0.1834346424956498, 0.1834346424956498,  0.5255324099163290,
+                                      0.7966664774136267,  0.9602898564975363};
+constexpr double kWeights[kTileSide] = {0.1012285362903763, 0.2223810344533745, 0.3137066458778873,
+                                        0.3626837833783620, 0.3626837833783620, 0.3137066458778873,
+                                        0.2223810344533745, 0.1012285362903763};
+
+/// A first tile spans this many steps of the scan's grid.
+constexpr Index kRootSteps = 4;
+/// A tile that cannot shift the mean by this many cells is not halved.
+constexpr double kNegligibleShift = 3e-4;
+
+/// The steepest slope and bend of the log-likelihood along one axis of a tile two units wide.
+struct Roughness {
+  double slope = 0;
+  double bend = 0;
+
+  Roughness(const double* values, Index along, Index across) noexcept {
+    for (Index line = 0; line < kTileSide; ++line) {
+      const double* value = values + line * across;
+      double previous = 0;
+      for (Index i = 1; i < kTileSide; ++i) {
+        const double rate =
+            (value[i * along] - value[(i - 1) * along]) * (1 / (kNodes[i] - kNodes[i - 1]));
+        slope = std::max(slope, std::abs(rate));
+        if (i > 1) {
+          bend = std::max(bend, std::abs(rate - previous) * (2 / (kNodes[i] - kNodes[i - 2])));
+        }
+        previous = rate;
+      }
+    }
+  }
+
+  /// Eight nodes integrate such a tile to about 0.1%.
+  [[nodiscard]] bool resolved() const noexcept { return bend < 12 && slope < 20; }
+  /// How far the function can rise above its nodes, between them or beyond the outer ones.
+  [[nodiscard]] double headroom() const noexcept { return 0.025 * bend + 0.04 * slope; }
+};
+
+}  // namespace
+
+Cubature::Cubature(const Objective& objective)
+    : reach_(objective.reach(1e-5)),
+      shares_(std::max(objective.cells().rows, objective.cells().cols)),
+      profile_x_(objective.cells().cols * kTileSide),
+      profile_y_(objective.cells().rows * kTileSide),
+      ratios_(kTileSide * kTileSide) {}
+
+Cubature::Moments Cubature::integrate(const Objective& objective, const BeamScan& scan,
+                                      const Optimum& peak, Point information,
+                                      const std::function<bool()>& cancelled) noexcept {
+  const Grid& grid = scan.grid();
+  const Buffer<float>& scores = scan.scores();
+  peak_ = peak;
+  sums_ = {};
+  least_mass_ = std::min(peak.spot.sigma_x / std::sqrt(1 + information.x), grid.x().step) *
+                std::min(peak.spot.sigma_y / std::sqrt(1 + information.y), grid.y().step);
+  constexpr Index kSpareTiles = 20'000;
+  tiles_left_ = kSpareTiles + 4 * scores.size();
+  const double cutoff = *std::ranges::max_element(scores) - 2 * scan.error() - 6 -
+                        std::log(static_cast<double>(scores.size()));
+
+  bool complete = true;
+  for (Index top = 0; top < grid.y().points - 1; top += kRootSteps) {
+    const Index bottom = std::min(top + kRootSteps, grid.y().points - 1);
+    for (Index left = 0; left < grid.x().points - 1; left += kRootSteps) {
+      const Index right = std::min(left + kRootSteps, grid.x().points - 1);
+      float highest = scores[grid.index(left, top)];
+      float lowest = highest;
+      for (Index row = top; row <= bottom; ++row) {
+        for (Index col = left; col <= right; ++col) {
+          highest = std::max(highest, scores[grid.index(col, row)]);
+          lowest = std::min(lowest, scores[grid.index(col, row)]);
+        }
+      }
+      const auto interval = [](Index from, Index to, double step) {
+        return Interval{static_cast<double>(from + to) * step / 2,
+                        static_cast<double>(to - from) * step / 2};
+      };
+      const Tile root{interval(left, right, grid.x().step), interval(top, bottom, grid.y().step)};
+      const bool holds_peak = std::abs(peak.spot.x - root.x.middle) < 1.01 * root.x.half &&
+                              std::abs(peak.spot.y - root.y.middle) < 1.01 * root.y.half;
+      if (holds_peak || highest + (highest - lowest) / 4 >= cutoff) {
+        complete = complete && refine(objective, root, cancelled);
+      }
+    }
+  }
+  const Point mean{sums_.x / sums_.mass, sums_.y / sums_.mass};
+  return {{peak.spot.x + mean.x, peak.spot.y + mean.y},
+          {sums_.xx / sums_.mass - mean.x * mean.x, sums_.xy / sums_.mass - mean.x * mean.y,
+           sums_.yy / sums_.mass - mean.y * mean.y},
+          complete && sums_.mass > 0};
+}
+
+bool Cubature::refine(const Objective& objective, Tile root,
+                      const std::function<bool()>& cancelled) noexcept {
+  const Index between_polls = 1 + 100'000 / objective.cells().size;
+  std::size_t pending = 0;
+  stack_[pending++] = root;
+  while (pending > 0) {
+    if (--tiles_left_ < 0 || (tiles_left_ % between_polls == 0 && cancelled())) return false;
+    const Tile tile = stack_[--pending];
+    evaluate(objective, tile);
+    const Roughness along_x(ratios_.data(), 1, kTileSide);
+    const Roughness along_y(ratios_.data(), kTileSide, 1);
+    const double highest = *std::ranges::max_element(ratios_) - peak_.value;
+    const double most_mass = 4 * tile.x.half * tile.y.half *
+                             std::exp(highest + along_x.headroom() + along_y.headroom());
+    const double lever =
+        1 + std::abs(tile.x.middle - peak_.spot.x) + std::abs(tile.y.middle - peak_.spot.y);
+    if ((along_x.resolved() && along_y.resolved()) ||
+        most_mass * lever < kNegligibleShift * std::max(least_mass_, sums_.mass)) {
+      add(tile);
+      continue;
+    }
+    if (pending + 4 > kStackSize) return false;
+    const auto part = [](Interval whole, const Roughness& roughness, double side) {
+      return roughness.resolved() ? whole
+                                  : Interval{whole.middle + side * whole.half / 2, whole.half / 2};
+    };
+    for (const double side_y : {-1.0, 1.0}) {
+      for (const double side_x : {-1.0, 1.0}) {
+        if ((side_x > 0 && along_x.resolved()) || (side_y > 0 && along_y.resolved())) continue;
+        stack_[pending++] = {part(tile.x, along_x, side_x), part(tile.y, along_y, side_y)};
+      }
+    }
+  }
+  return true;
+}
+
+void Cubature::evaluate(const Objective& objective, Tile tile) noexcept {
+  const Cells& cells = objective.cells();
+  const auto tabulate = [&](Interval interval, double sigma, Index length, Buffer<double>& out) {
+    const double extent = interval.half + reach_ * sigma;
+    const Span span = cells_between(interval.middle - extent, interval.middle + extent, length);
+    for (Index node = 0; node < kTileSide; ++node) {
+      kernels_->profile(profile_job(cells, span, interval.middle + interval.half * kNodes[node],
+                                    sigma, objective.reach(), shares_.data()));
+      for (Index cell = 0; cell < span.count; ++cell) out[cell * kTileSide + node] = shares_[cell];
+    }
+    return span;
+  };
+  const Spot& beam = objective.beam();
+  const Span x = tabulate(tile.x, beam.sigma_x, cells.cols, profile_x_);
+  const Span y = tabulate(tile.y, beam.sigma_y, cells.rows, profile_y_);
+  kernels::CellsJob job = Footprint::cells_job(cells, beam, x, y, objective.frame().counts().data(),
+                                               profile_x_.data(), profile_y_.data(), 0);
+  job.floor = objective.floor();
+  kernels_->tile(job, ratios_.data());
+}
+
+void Cubature::add(Tile tile) noexcept {
+  for (double& ratio : ratios_) ratio = std::max(ratio - peak_.value, -500.0);
+  kernels_->exp(ratios_.data(), ratios_.size());
+  for (Index row = 0; row < kTileSide; ++row) {
+    Sums line{};
+    for (Index col = 0; col < kTileSide; ++col) {
+      const double x = tile.x.middle + tile.x.half * kNodes[col] - peak_.spot.x;
+      const double mass = kWeights[col] * ratios_[row * kTileSide + col];
+      line.mass += mass;
+      line.x += mass * x;
+      line.xx += mass * x * x;
+    }
+    const double y = tile.y.middle + tile.y.half * kNodes[row] - peak_.spot.y;
+    const double weight = kWeights[row] * tile.x.half * tile.y.half;
+    sums_.mass += weight * line.mass;
+    sums_.x += weight * line.x;
+    sums_.y += weight * line.mass * y;
+    sums_.xx += weight * line.xx;
+    sums_.xy += weight * line.x * y;
+    sums_.yy += weight * line.mass * y * y;
+  }
+}
+
+}  // namespace beamtrack::detail

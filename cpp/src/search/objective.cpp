@@ -1,0 +1,145 @@
+#include "search/objective.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "model/require.hpp"
+
+namespace beamtrack::detail {
+namespace {
+
+/// The floor, relative to the signal: where the beam is 13.5 sigmas away.
+constexpr double kFloor = 1e-40;
+/// In sigmas; the beam is then 1e-10 of the floor.
+constexpr double kLongestReach = 15;
+
+}  // namespace
+
+void require_fittable(const Cells& cells, const Beam& beam) {
+  const Spot spot = cells.spot_of(beam);
+  for (const double sigma : {spot.sigma_x, spot.sigma_y}) {
+    require(sigma >= 1e-3 && sigma <= 1e5, "sigma", "from 0.001 to 100000 cells for a fit", sigma);
+  }
+  require(cells.largest_gain >= 1e-9 && cells.largest_gain <= 1e9, "the largest efficiency",
+          "from 1e-9 to 1e9 for a fit", cells.largest_gain);
+  require(cells.fill >= 1e-6, "fill", "at least 1e-6 for a fit", cells.fill);
+  const double detected = spot.signal * cells.largest_gain;
+  require(detected >= 1e-12 && detected <= 1e15, "signal times efficiency",
+          "from 1e-12 to 1e15 for a fit", detected);
+  const double noise = spot.background * cells.total_gain + cells.total_dark;
+  require(noise <= 1e18, "background plus dark", "at most 1e18 counts for a fit", noise);
+}
+
+Objective::Objective(const Cells& cells, const Spot& beam, kernels::Loss loss,
+                     const Freedom& freedom)
+    : cells_(&cells),
+      beam_(beam),
+      loss_(loss),
+      freedom_(freedom),
+      frame_(cells),
+      footprint_(cells),
+      floor_(kFloor * beam.signal * cells.largest_gain),
+      reach_(kLongestReach),
+      null_background_(beam.background) {
+  for (Index cell = 0; cell < cells.size; ++cell) {
+    if (cells.gain[cell] == 0) continue;
+    const double noise = cells.noise(cell, beam.background);
+    has_noiseless_cell_ = has_noiseless_cell_ || noise == 0;
+    contrast_ = std::max(contrast_, beam.signal * cells.gain[cell] / (noise + floor_));
+  }
+  if (freedom.count() == 2) reach_ = reach(1e-11);
+}
+
+double Objective::reach(double precision) const noexcept {
+  const double scale = std::max(contrast_, beam_.signal * cells_->largest_gain);
+  return std::min(kLongestReach, std::sqrt(2 * std::log(scale / precision)));
+}
+
+bool Objective::load(Counts counts) noexcept {
+  if (!frame_.load(counts)) return false;
+  if (freedom_.varies(kernels::kBackground)) null_background_ = fit_null_background();
+  const double magnitude = frame_.total() * (loss_ == kernels::kSquares ? frame_.largest() : 1);
+  tolerance_ = 1e-6 * std::min(magnitude, 1.0) + 2e-15 * magnitude;
+  return true;
+}
+
+double Objective::fit_null_background() const noexcept {
+  const Cells& cells = *cells_;
+  if (cells.total_dark == 0 || frame_.empty()) return frame_.total() / cells.total_gain;
+  // Solves Σ z·gain/noise = Σ gain. The left side's reciprocal is concave and nearly straight, so
+  // Newton steps on it rise to the root.
+  constexpr int kSteps = 30;
+  double background = 0;
+  for (int i = 0; i < kSteps; ++i) {
+    double sum = 0;
+    double slope = 0;
+    for (Index cell = 0; cell < cells.size; ++cell) {
+      const double ratio = cells.gain[cell] / (cells.noise(cell, background) + floor_);
+      sum += frame_.counts()[cell] * ratio;
+      slope += frame_.counts()[cell] * ratio * ratio;
+    }
+    if (!(sum > cells.total_gain * (1 + 1e-10))) break;
+    background += (sum / cells.total_gain - 1) * sum / slope;
+  }
+  return background;
+}
+
+kernels::CellsJob Objective::place(const Spot& spot, kernels::Derivatives derivatives,
+                                   bool crop) noexcept {
+  // Cells beyond the beam's reach add nothing, unless the background can change.
+  kernels::CellsJob job =
+      footprint_.place(spot, derivatives, reach_, crop && !freedom_.varies(kernels::kBackground),
+                       frame_.counts().data());
+  job.reference_background = null_background_;
+  job.floor = floor_;
+  return job;
+}
+
+double Objective::value(const Spot& spot, kernels::Loss loss) noexcept {
+  kernels::CellSums sums;
+  kernels_->sum_cells[loss][kernels::kNone](place(spot, kernels::kNone, true), sums);
+  return sums.value;
+}
+
+void Objective::expand(const Spot& spot, kernels::CellSums& sums) noexcept {
+  const kernels::Derivatives derivatives = freedom_.derivatives();
+  kernels_->sum_cells[loss_][derivatives](place(spot, derivatives, true), sums);
+  freedom_.tie(sums);
+}
+
+Objective::Quality Objective::quality(const Spot& spot) noexcept {
+  const kernels::Derivatives derivatives = freedom_.derivatives();
+  const kernels::CellsJob job = place(spot, derivatives, false);
+  const auto sum = [&](kernels::Loss loss, kernels::CellSums& sums) {
+    kernels_->sum_cells[loss][derivatives](job, sums);
+    freedom_.tie(sums);
+  };
+  kernels::CellSums fisher;
+  sum(kernels::kFisher, fisher);
+  const Index degrees = cells_->unmasked - freedom_.count();
+  Quality quality{{},
+                  degrees > 0 ? fisher.value / static_cast<double>(degrees)
+                              : std::numeric_limits<double>::quiet_NaN(),
+                  {fisher.curvature[0][0], fisher.curvature[1][1]}};
+  if (loss_ == kernels::kPoisson) {
+    quality.covariance = position_covariance(fisher, fisher, freedom_, spot);
+  } else {
+    kernels::CellSums slope;
+    kernels::CellSums variance;
+    sum(kernels::kSquaresSlope, slope);
+    sum(kernels::kSquaresVariance, variance);
+    quality.covariance = position_covariance(slope, variance, freedom_, spot);
+  }
+  return quality;
+}
+
+bool Objective::rules_out_background() const noexcept {
+  if (!has_noiseless_cell_ || null_background_ > 0) return false;
+  for (Index cell = 0; cell < cells_->size; ++cell) {
+    if (frame_.counts()[cell] > 0 && cells_->gain[cell] > 0 && cells_->dark[cell] == 0) return true;
+  }
+  return false;
+}
+
+}  // namespace beamtrack::detail

@@ -1,0 +1,132 @@
+#include "search/width_ladder.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+extern double knob[16];
+namespace beamtrack::detail {
+namespace {
+
+constexpr double kReach = 4;
+constexpr double kRungRatio = 2.2;
+constexpr double kFirstRung = 0.35;
+constexpr std::size_t kPeaksARung = 6;
+
+std::vector<Sigma> rung_widths(const Objective& objective, WidthRange widths) {
+  const Spot& beam = objective.beam();
+  const Freedom& freedom = objective.freedom();
+  if (!freedom.varies_a_width()) return {Sigma(beam.sigma_x, beam.sigma_y)};
+  const double narrower = std::min(beam.sigma_x, beam.sigma_y);
+  std::vector<Sigma> rungs;
+  for (int rung = 0;; ++rung) {
+    const double width = kFirstRung * std::pow(kRungRatio, rung);
+    if (rung > 0 && width > 0.6 * widths.widest) return rungs;
+    if (freedom.tied_widths()) {
+      rungs.emplace_back(width * beam.sigma_x / narrower, width * beam.sigma_y / narrower);
+    } else {
+      rungs.emplace_back(freedom.varies(kernels::kSigmaX) ? width : beam.sigma_x,
+                         freedom.varies(kernels::kSigmaY) ? width : beam.sigma_y);
+    }
+  }
+}
+
+/// Least squares trusts all cells alike; the likelihood trusts those with more dark counts less.
+Buffer<float> cell_weights(const Objective& objective) {
+  const Cells& cells = objective.cells();
+  std::vector<double> darks(cells.dark.begin(), cells.dark.end());
+  const auto median = darks.begin() + cells.size / 2;
+  std::ranges::nth_element(darks, median);
+  const double typical = objective.beam().background + (*median + 0.1) / cells.largest_gain;
+  return FilterInput::planes(cells, 1, [&](int, Index cell) {
+    if (objective.loss() == kernels::kSquares) return cells.gain[cell] / cells.largest_gain;
+    return cells.gain[cell] > 0 ? cells.gain[cell] * typical / cells.noise(cell, typical) : 0;
+  });
+}
+
+}  // namespace
+
+WidthLadder::Rung WidthLadder::make_rung(const Objective& objective, Sigma sigma,
+                                         const Buffer<float>& weights) {
+  const Cells& cells = objective.cells();
+  const auto step = [](double width) { return std::max(0.55, 0.8 * width); };
+  const Grid grid(cells, step(sigma.x), step(sigma.y));
+  const auto filtered = [&](double power, bool weighted) {
+    Buffer<float> table = grid.table(0);
+    Filter::accumulate(
+        cells, grid, sigma, power, kReach,
+        [&](Index cell) { return cells.gain[cell] * (weighted ? weights[cell] : 1); }, table);
+    return table;
+  };
+  Buffer<float> captured = filtered(1, false);
+  Buffer<float> scale = filtered(2, true);
+  const Buffer<float> overlap = filtered(1, true);
+  // A fitted background takes away the part of the beam that looks flat.
+  const double mimicry =
+      objective.freedom().varies(kernels::kBackground) ? 1 / cells.total_gain : 0;
+  const double least = 1e-4 * *std::ranges::max_element(scale) + 1e-30;
+  for (Index i = 0; i < scale.size(); ++i) {
+    const double norm = scale[i] - mimicry * overlap[i] * captured[i];
+    scale[i] = scale[i] >= 0
+                   ? static_cast<float>(1 / std::sqrt(std::max({norm, 0.01 * scale[i], least})))
+                   : 0;
+  }
+  constexpr double kPower = 1;
+  return {sigma,
+          grid,
+          Filter(cells, grid, sigma, {&kPower, 1}, kReach),
+          std::move(scale),
+          grid.table(0),
+          std::move(captured),
+          peak_share(cells, sigma.x) * peak_share(cells, sigma.y)};
+}
+
+WidthLadder::WidthLadder(const Objective& objective, WidthRange widths)
+    : input_(objective.cells(), 1) {
+  auto tables = std::make_shared<Tables>();
+  tables->weights = cell_weights(objective);
+  for (const Sigma sigma : rung_widths(objective, widths)) {
+    tables->rungs.push_back(make_rung(objective, sigma, tables->weights));
+    scores_.push_back(tables->rungs.back().border);
+  }
+  starts_.resize(tables->rungs.size() * kPeaksARung);
+  tables_ = std::move(tables);
+}
+
+std::span<const WidthLadder::Start> WidthLadder::starts(Objective& objective) noexcept {
+  const Cells& cells = objective.cells();
+  const double null_background = objective.null_background();
+  const double photon = std::min(objective.frame().total(), 1.0);
+  input_.set_residuals(objective.frame().counts(), null_background, tables_->weights);
+  std::size_t found = 0;
+  auto scores = scores_.begin();
+  for (const Rung& rung : tables_->rungs) {
+    const float best = rung.filter.apply(input_, &rung.scale, rung.border, *scores);
+    std::array<kernels::Peak, kPeaksARung> room{};
+    for (const kernels::Peak peak :
+         rung.grid.find_peaks(*scores, best - float(knob[6]) * std::abs(best), room)) {
+      const Point position = rung.grid.summit(*scores, peak).position;
+      const Index at = rung.grid.index(0, 0) + peak.index;
+      const double captured = std::max<double>(rung.captured[at], 1e-3 * cells.largest_gain);
+      Spot spot{position.x,      position.y,   objective.beam().signal,
+                null_background, rung.sigma.x, rung.sigma.y};
+      if (objective.freedom().varies(kernels::kSignal)) {
+        const double pulse = std::clamp<double>(peak.score * rung.scale[at], 0.1 * photon / captured,
+                                                objective.frame().total() / captured);
+        spot.signal = pulse / rung.peak_share;
+      }
+      if (objective.freedom().varies(kernels::kBackground)) {
+        const double beam_counts = spot.signal * rung.peak_share * captured;
+        spot.background = std::max(null_background - beam_counts / cells.total_gain,
+                                   0.03 * null_background);
+      }
+      const double value = objective.value(spot);
+      if (std::isfinite(value)) starts_[found++] = {spot, value};
+    }
+    ++scores;
+  }
+  const std::span<Start> starts(starts_.data(), found);
+  std::ranges::sort(starts, std::greater<>(), &Start::value);
+  return starts;
+}
+
+}  // namespace beamtrack::detail
