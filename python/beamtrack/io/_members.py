@@ -1,0 +1,222 @@
+"""Find the recording among the named arrays of a binary file."""
+
+import posixpath
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ._columns import is_unnamed_photon_list, note_ignored_counts, photon_columns
+from ._errors import ContentError, dimensions, listing
+from ._frames import FrameRecording, batch_axes, frames_of_values, split_axes
+from ._limits import CHUNK_VALUES
+from ._options import Options
+from ._photons import PhotonRecording, photons_of_columns
+from ._recording import Origin
+from ._stored import Array, StoredArray, regrouped
+
+# Keyed by path, as in HDF5; the one array of a simple file has the key "".
+Members = dict[str, StoredArray]
+
+LONGEST_METADATA = 16
+_HEAD_ROWS = 1000
+
+
+def recording_among(
+    members: Members, origin: Origin, options: Options
+) -> FrameRecording | PhotonRecording:
+    members = _with_fields_apart(members)
+    eligible = _named_by(options.dataset, members)
+    wants_frames = options.single_frame or options.layout in ("grid", "rows")
+    lists = {} if wants_frames else _photon_lists(eligible)
+    arrays = _frame_arrays(eligible, options)
+    if lists and (options.layout or all(len(members[name].shape) < 3 for name in arrays)):
+        arrays = []  # Maps beside a photon list are its mask or calibration.
+    choices = [f"{group or '/'} (photons)" for group in lists] + _described(arrays, members)
+    if len(choices) > 1:
+        flag = "--dataset NAME" + (" or --layout photons" if len(lists) == 1 else "")
+        raise ContentError(f"holds several recordings, {listing(choices)}: choose with {flag}")
+    if lists:
+        [(group, columns)] = lists.items()
+        origin.metadata.update(_metadata(members, group, columns))
+        return _from_lists([members[name] for name in columns], origin, options, group, members)
+    if not arrays:
+        for array in eligible.values():
+            if array.defect or len(eligible) == 1:
+                array.check()
+        found = listing(_described(list(eligible), members))
+        raise ContentError(f"holds no frames or photon list{', only ' if found else ''}{found}")
+    origin.metadata.update(_metadata(members, arrays[0], arrays))
+    return _from_array(members[arrays[0]], origin, options)
+
+
+def _described(names: Sequence[str], members: Members) -> list[str]:
+    return [f"{name or 'an array'} ({dimensions(members[name].shape)})" for name in names]
+
+
+def _with_fields_apart(members: Members) -> Members:
+    """Treat a table of records as a group with an array for each field."""
+
+    def field_of(table: StoredArray, field: str) -> StoredArray:
+        kind = table.dtype[field]
+        return replace(
+            table,
+            shape=table.shape + kind.shape,
+            dtype=kind.base,
+            pieces=lambda: (piece[field] for piece in table.pieces()),
+        )
+
+    apart = {name: array for name, array in members.items() if not array.dtype.names}
+    for name, array in members.items():
+        for field in array.dtype.names or ():
+            apart[posixpath.join(name, field)] = field_of(array, field)
+    return apart
+
+
+def _named_by(dataset: str | None, members: Members) -> Members:
+    wanted = (dataset or "").strip("/")
+    if not wanted or list(members) == [""]:
+        return members
+    for name in (wanted, wanted.upper()):  # FITS keeps its names in capitals.
+        if name in members:
+            return {name: members[name]}
+    inside = {name: array for name, array in members.items() if name.startswith(wanted + "/")}
+    if not inside:
+        largest_first = sorted(members, key=lambda name: -members[name].size)
+        found = listing(_described(largest_first, members))
+        raise ContentError(f"has no dataset {dataset!r}; it holds {found or 'nothing'}")
+    return inside
+
+
+def _is_vector(array: StoredArray) -> bool:
+    """MATLAB saves vectors with two axes, one of length 1."""
+    return len(array.shape) == 1 or (len(array.shape) == 2 and 1 in array.shape)
+
+
+def _photon_lists(members: Members) -> dict[str, list[str]]:
+    groups = defaultdict(list)
+    for name, array in members.items():
+        if array.is_numeric and _is_vector(array):
+            groups[posixpath.dirname(name)].append(name)
+    has_frames = any(len(array.shape) > 2 for array in members.values())
+    lists = {}
+    for group, names in groups.items():
+        if positions := photon_columns([posixpath.basename(name) for name in names]):
+            columns = [names[position] for position in positions]
+            # Beside frames, a real-valued t, x and y are the beam's track.
+            if not has_frames or all(members[name].dtype.kind != "f" for name in columns):
+                lists[group] = columns
+    return lists
+
+
+def _frame_arrays(members: Members, options: Options) -> list[str]:
+    """Name the arrays that may be frames, narrowing the choice while any is left."""
+    numeric = {name: array for name, array in members.items() if array.is_numeric and array.shape}
+    names = [name for name in numeric if len(numeric[name].shape) > 1 or len(members) == 1]
+    if (shape := options.shape) is not None:
+        fitting = [
+            name
+            for name, array in numeric.items()
+            if batch_axes(array.shape, shape, options.layout) is not None
+        ]
+        names = [name for name in names if name in fitting] or names or fitting
+    names = [name for name in names if not _is_vector(numeric[name])] or names
+    if options.single_frame:
+        names = [name for name in names if set(numeric[name].shape[:-2]) <= {1}] or names
+    return names
+
+
+def _metadata(members: Members, chosen: str, used: Sequence[str]) -> dict[str, Any]:
+    entries = {}
+    for group in dict.fromkeys(["", posixpath.dirname(chosen), chosen]):
+        for name, array in members.items():
+            if (
+                posixpath.dirname(name) == group
+                and name not in used
+                and (not array.shape or _is_vector(array))
+                and 0 < array.size <= LONGEST_METADATA
+                and array.dtype.kind in "biufSU"
+                and array.dtype.itemsize <= CHUNK_VALUES
+                and not array.defect
+            ):
+                [values] = regrouped(array.pieces(), array.size)
+                items = [
+                    item.decode(errors="replace") if isinstance(item, bytes) else item
+                    for item in values.tolist()
+                ]
+                entries[posixpath.basename(name)] = tuple(items) if array.shape else items[0]
+    return entries
+
+
+def _stored_shape(origin: Origin) -> tuple[int, int] | None:
+    match origin.metadata.get("shape"):
+        case (int() | float() as rows, int() | float() as cols) if rows % 1 == cols % 1 == 0:
+            return int(rows), int(cols)
+    return None
+
+
+def _photon_shape(origin: Origin, options: Options) -> tuple[int, int] | None:
+    stored = _stored_shape(origin)
+    if stored and options.shape and stored != options.shape:
+        raise ContentError(
+            f"records an array of {dimensions(stored)}, not {dimensions(options.shape)}"
+        )
+    return stored or options.shape
+
+
+def _from_lists(
+    columns: Sequence[StoredArray], origin: Origin, options: Options, group: str, members: Members
+) -> PhotonRecording:
+    for column in columns:
+        column.check()
+    if len({column.size for column in columns}) > 1:
+        lengths = listing([str(column.size) for column in columns])
+        raise ContentError(f"its lists of times and cells differ in length: {lengths}")
+    note_ignored_counts(
+        [
+            posixpath.basename(name)
+            for name, array in members.items()
+            if posixpath.dirname(name) == group and array.shape == columns[0].shape
+        ],
+        origin,
+    )
+    return photons_of_columns(
+        origin,
+        _photon_shape(origin, options),
+        len(columns),
+        lambda: zip(*(regrouped(column.pieces(), CHUNK_VALUES) for column in columns), strict=True),
+    )
+
+
+def _from_array(
+    array: StoredArray, origin: Origin, options: Options
+) -> FrameRecording | PhotonRecording:
+    if _is_photon_table(array, options):
+        width = array.shape[1]
+
+        def columns() -> Iterator[Sequence[Array]]:
+            for values in regrouped(array.pieces(), CHUNK_VALUES * width):
+                yield list(values.reshape(-1, width).T)
+
+        array.check()
+        return photons_of_columns(origin, _photon_shape(origin, options), width, columns)
+    if options.layout == "photons":
+        raise ContentError(f"holds {dimensions(array.shape)} values, which are not a photon list")
+    stored = _stored_shape(origin)
+    if not options.shape and stored and batch_axes(array.shape, stored, "rows") is not None:
+        options = replace(options, shape=stored)
+    shape, batch_shape = split_axes(array.shape, options)
+    array.check()
+    return frames_of_values(origin, shape, batch_shape, array.pieces)
+
+
+def _is_photon_table(array: StoredArray, options: Options) -> bool:
+    if len(array.shape) != 2 or array.shape[1] not in (2, 3) or array.size <= 0 or array.defect:
+        return options.layout == "photons" and len(array.shape) == 2
+    head = next(regrouped(array.pieces(), _HEAD_ROWS * array.shape[1]))
+    fits_frames = options.shape is None or batch_axes(array.shape, options.shape) is not None
+    return is_unnamed_photon_list(
+        head.reshape(-1, array.shape[1]).astype(np.float64), options, fits_frames=fits_frames
+    )

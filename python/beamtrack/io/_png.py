@@ -1,0 +1,39 @@
+"""PNG pictures, through Pillow."""
+
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ._colour import grey_of
+from ._errors import ContentError, import_optional
+from ._limits import check_frame_shape
+from ._members import Members
+from ._options import Options
+from ._stored import Array, StoredArray
+
+_HEADER = struct.Struct(">16xIIBB")
+_GREY, _PALETTE = 0, 3
+
+
+def png_members(path: Path, options: Options) -> Members:
+    pillow = import_optional("PIL.Image", subject="PNG", extra="images")
+    with path.open("rb") as stream:
+        cols, rows, depth, colour_type = _HEADER.unpack(stream.read(_HEADER.size))
+    check_frame_shape((rows, cols))
+    # Pillow would rescale every other kind to 8 bits.
+    if depth != 8 and colour_type != _PALETTE and (colour_type != _GREY or depth not in (1, 16)):
+        raise ContentError(f"has {depth}-bit channels: save it in greyscale, at 8 or 16 bits")
+    dtype = np.dtype({(_GREY, 1): "?", (_GREY, 16): "u2"}.get((colour_type, depth), "u1"))
+    with pillow.open(path) as image:
+        count = image.n_frames
+
+    def pieces() -> Iterator[Array]:
+        with pillow.open(path) as image:
+            for number in range(count):
+                image.seek(number)
+                picture = np.asarray(image.convert("RGBA") if image.mode == "P" else image)
+                yield (grey_of(picture) if picture.ndim == 3 else picture).astype(dtype)
+
+    return {"": StoredArray((count, rows, cols) if count > 1 else (rows, cols), dtype, pieces)}

@@ -1,0 +1,58 @@
+"""What recordings of frames and of photons have in common."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+_Self = TypeVar("_Self", bound="Recording")
+
+
+@dataclass
+class Origin:
+    """Where a recording comes from, filled in while it is opened."""
+
+    name: str
+    paths: tuple[Path, ...] = ()
+    metadata: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    cleanup: ExitStack = field(default_factory=ExitStack)
+
+    def note(self, remark: str) -> None:
+        self.notes.append(f"{self.name}: {remark}")
+
+
+class Recording:
+    def __init__(self, origin: Origin) -> None:
+        self._origin = origin
+
+    @property
+    def name(self) -> str:
+        """The name that messages use."""
+        return self._origin.name
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """The files, in the order in which they are read."""
+        return self._origin.paths
+
+    @property
+    def metadata(self) -> Mapping[str, Any]:
+        """Numbers, strings and tuples of up to 16 of them that are stored beside the data."""
+        return self._origin.metadata
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """One line for each choice in reading that the user should hear of."""
+        return tuple(self._origin.notes)
+
+    def close(self) -> None:
+        """Remove the temporary copies of pipes and gzip files."""
+        self._origin.cleanup.close()
+
+    def __enter__(self: _Self) -> _Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

@@ -1,0 +1,251 @@
+"""Text tables: decide whether one holds a grid, a frame a row or photons, and in which columns."""
+
+import math
+import re
+from collections.abc import Sequence
+from itertools import islice, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from ._columns import (
+    CELL_NAMES,
+    COL_NAMES,
+    ROW_NAMES,
+    TIME_NAMES,
+    is_unnamed_photon_list,
+    note_ignored_counts,
+    photon_columns,
+    plain_name,
+)
+from ._errors import ContentError, dimensions, listing
+from ._frames import FrameRecording, batch_axes, frames_of_values, split_axes
+from ._limits import MAX_CELLS
+from ._options import Options
+from ._photons import PhotonRecording, photons_of_columns
+from ._recording import Origin
+from ._sources import natural_key
+from ._text_lines import (
+    Line,
+    detect_encoding,
+    detect_separator,
+    has_content,
+    read_lines,
+    split,
+    split_rows,
+)
+from ._text_numbers import is_number, rough_value
+from ._text_table import Table, counts_up, filled_width, find_table, is_monotonic
+from ._text_values import TextValues
+
+_SAMPLE_ROWS = 1000
+_SAMPLE_CHARACTERS = 2**20
+_INDEX_NAMES = ("", "unnamed0", "index", "frame", *TIME_NAMES, *ROW_NAMES)
+# A table taller than both of these is more likely a frame a row than a detector.
+_TALLEST_GRID_ROWS = 256
+_TALLEST_GRID_RATIO = 16
+
+
+def text_recording(
+    path: Path, origin: Origin, options: Options
+) -> FrameRecording | PhotonRecording:
+    encoding = detect_encoding(path)
+    lines, whole_file = _sample(path, encoding, options.header or 0)
+    texts = [line.text for line in lines[options.header :] if has_content(line.text)]
+    separator = detect_separator(texts[-50:], options.decimal)
+    table = find_table(list(split_rows(lines, separator)), options, whole_file=whole_file)
+    width = max(map(filled_width, [*(row.fields for row in table.rows), *table.headers]))
+    widest = max(filled_width(row.fields) for row in table.rows)
+    full_rows = [row for row in table.rows if filled_width(row.fields) == widest]
+    values = TextValues(
+        path,
+        encoding,
+        separator,
+        options.decimal,
+        first_line=table.rows[0].number,
+        width=width,
+        model_line=full_rows[0].number,
+        least_fields=max(width, min(len(row.fields) for row in full_rows)),
+    )
+    for _ in islice(values.rows(), len(table.rows)):
+        pass  # Raises at a ragged row, so that what follows can rely on the width.
+
+    columns = _named_photon_columns(table, lines, values, origin, options)
+    if columns is None:
+        columns = _data_columns(table, width, origin, options)
+        if not _is_photon_list(table, columns, options):
+            _note_blank_rows(table, lines, origin, options)
+            return _frames(values, columns, len(table.rows) * whole_file, origin, options)
+    recording = photons_of_columns(
+        origin,
+        options.shape,
+        len(columns),
+        lambda: (list(block.T) for block in values.blocks(columns, integers=True)),
+    )
+    next(recording.chunks())  # Report a flaw near the top now.
+    return recording
+
+
+def _sample(path: Path, encoding: str, header: int) -> tuple[list[Line], bool]:
+    """Return the first lines, and whether they are all."""
+    lines: list[Line] = []
+    rows = characters = 0
+    for line in read_lines(path, encoding):
+        if has_content(line.text) and line.number > header:
+            if rows >= _SAMPLE_ROWS or (rows >= 8 and characters > _SAMPLE_CHARACTERS):
+                return lines, False
+            rows, characters = rows + 1, characters + len(line.text)
+        lines.append(line)
+    return lines, True
+
+
+def _named_photon_columns(
+    table: Table, lines: Sequence[Line], values: TextValues, origin: Origin, options: Options
+) -> list[int] | None:
+    if options.layout in ("grid", "rows"):
+        return None
+    # numpy.savetxt writes the names as a comment, and not always with the table's separator.
+    comments = [line.comment.strip() for line in lines[: values.first_line - 1] if line.comment]
+    commented = [
+        split(text, mark) for text in comments[-3:] for mark in (values.separator, ",", " ")
+    ]
+    for names in [*table.headers, *(row for row in commented if len(row) == values.width)]:
+        if columns := photon_columns(names):
+            note_ignored_counts(names, origin)
+            return columns
+    for names in table.headers:
+        plain = set(map(plain_name, names))
+        names_places = plain & set(CELL_NAMES) or (
+            plain & set(ROW_NAMES) and plain & set(COL_NAMES)
+        )
+        if names_places and values.separator != " " and not options.layout:
+            raise ContentError(
+                f"its columns ({listing(names)}) name places but no time: "
+                "give --layout photons or --layout grid if it holds either"
+            )
+    return None
+
+
+def _data_columns(table: Table, width: int, origin: Origin, options: Options) -> list[int]:
+    """Leave out the columns of labels and remarks, and an empty margin."""
+
+    def column(position: int) -> list[str]:
+        return [row.fields[position] for row in table.rows]
+
+    def is_empty(position: int) -> bool:
+        return not any(field.strip() for field in column(position))
+
+    def is_words(position: int) -> bool:
+        return not is_empty(position) and not any(map(is_number, column(position)))
+
+    names = table.headers[0] if table.headers else []
+    start, stop = options.index or 0, width
+    while names and stop > start and stop <= len(names) and is_words(stop - 1):
+        stop -= 1
+    if options.index is None:
+        while is_empty(start) and not (names and names[start]):
+            start += 1
+        if start:
+            origin.note("skipping the empty columns at the left; give --index 0 to keep them")
+        if table.has_index:
+            start += 1
+        elif names and not (options.layout == "photons" and names[start]):
+            while start < min(stop, len(names)) and (
+                is_words(start) or _names_index(names[start], column(start))
+            ):
+                start += 1
+        if not start and options.layout != "photons":
+            start += _is_unnamed_index(column(0), stop, options)
+    if start >= stop:
+        raise ContentError("has no columns of counts or cells, only labels or times")
+    return _in_named_order(list(range(start, stop)), names, origin)
+
+
+def _names_index(name: str, labels: Sequence[str]) -> bool:
+    """The values must agree, since a title such as 'Frame of beam' can pass for names."""
+    return plain_name(name) in _INDEX_NAMES and (not name or is_monotonic(labels))
+
+
+def _is_unnamed_index(labels: Sequence[str], width: int, options: Options) -> bool:
+    if options.shape is not None:
+        widths = (options.shape[1], math.prod(options.shape))
+        is_labels = counts_up(labels) or not any(map(is_number, labels))
+        if width in widths or width - 1 not in widths:
+            return False
+        # Rising times in a narrow table are more likely those of photons.
+        return is_labels or (width > 3 and len(labels) > 2 and is_monotonic(labels))
+    if width > 1 and len(labels) > 2 and counts_up(labels, 0):
+        raise ContentError(
+            "its first column counts up from 0, so it may be row numbers or data: "
+            "give --index 1 to skip it, or --index 0 to keep it"
+        )
+    return False
+
+
+def _in_named_order(columns: list[int], names: Sequence[str], origin: Origin) -> list[int]:
+    """Undo a shuffle of numbered columns, such as the alphabetical c0, c1, c10, c11, c2."""
+    if len(names) <= columns[-1]:
+        return columns
+    stems = {re.sub(r"[0-9]+", "0", names[position]) for position in columns}
+    if len(stems) > 1 or is_number(names[columns[0]]):
+        return columns
+    ordered = sorted(columns, key=lambda position: natural_key(names[position]))
+    if ordered != columns:
+        origin.note("reading the columns in the order of the numbers in their names")
+    return ordered
+
+
+def _is_photon_list(table: Table, columns: Sequence[int], options: Options) -> bool:
+    head = np.array([[rough_value(row.fields[at]) for at in columns[:4]] for row in table.rows])
+    fits_frames = (
+        options.shape is None
+        or batch_axes((len(head), len(columns)), options.shape) is not None
+        or (len(head) == _SAMPLE_ROWS and len(columns) == options.shape[1])
+    )
+    return is_unnamed_photon_list(head, options, fits_frames=fits_frames)
+
+
+def _note_blank_rows(table: Table, lines: Sequence[Line], origin: Origin, options: Options) -> None:
+    """Blank rows are skipped, though they can part frames or stand for a row of NaN."""
+    numbers = [row.number for row in table.rows]
+    for line in lines[numbers[0] : numbers[-1]]:
+        if line.text.strip(" ") and not has_content(line.text):
+            origin.note(f"skipping rows of empty fields, the first on line {line.number}")
+            break
+    breaks = [at for at, (one, other) in enumerate(pairwise(numbers), 1) if other > one + 1]
+    heights = {end - start for start, end in pairwise([0, *breaks, len(numbers)])}
+    if breaks and len(heights) == 1 and breaks[0] > 1 and not (options.shape or options.layout):
+        origin.note(f"reading its blocks of {breaks[0]} rows as one frame; if not, give --shape")
+
+
+def _frames(
+    values: TextValues, columns: Sequence[int], height: int, origin: Origin, options: Options
+) -> FrameRecording:
+    """`height` is 0 where the table is longer than the sample."""
+    width = len(columns)
+    shape, batch_shape = options.shape, None
+    if shape is None or height or options.single_frame:
+        height = height or sum(1 for _ in islice(values.rows(), MAX_CELLS // width + 1))
+        if not (shape or options.layout or options.single_frame):
+            _question_grid(height, width, origin)
+        shape, batch_shape = split_axes((height, width), options)
+    elif batch_axes((shape[0], width), shape, options.layout) is None:
+        raise ContentError(f"has {width} columns, which do not fit frames of {dimensions(shape)}")
+    next(values.blocks(columns, integers=False))  # Report a flaw near the top now.
+    return frames_of_values(
+        origin, shape, batch_shape, lambda: values.blocks(columns, integers=False)
+    )
+
+
+def _question_grid(height: int, width: int, origin: Origin) -> None:
+    if height > max(_TALLEST_GRID_ROWS, _TALLEST_GRID_RATIO * width):
+        raise ContentError(
+            f"its many rows of {width} values may be one frame or a frame a row: "
+            "give --layout grid, or --shape ROWSxCOLS"
+        )
+    side = math.isqrt(width)
+    if side > 1 and side * side == width != height:
+        origin.note(
+            f"reading it as one frame of {height}x{width}; "
+            f"if each row is a frame, give its shape, such as --shape {side}x{side}"
+        )
