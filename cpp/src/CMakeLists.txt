@@ -47,5 +47,8 @@ if(BEAMTRACK_X86)
     beamtrack_add_kernels(avx2 -mavx2 -mfma)
     beamtrack_add_kernels(avx512 -mfma -mavx512f -mavx512cd -mavx512dq -mavx512bw -mavx512vl
                           -mprefer-vector-width=512)
+    # GCC 12 reports the deliberately undefined vectors in its own AVX-512 header.
+    target_compile_options(beamtrack_avx512 PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized
+                                                    -Wno-maybe-uninitialized>)
   endif()
 endif()

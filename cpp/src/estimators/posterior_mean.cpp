@@ -21,8 +21,8 @@ class PosteriorMethod final : public MethodOf<PosteriorMethod> {
         !std::isfinite(fit_.optimum().value) || is_lone_sharp_peak()) {
       return fix;
     }
-    const Cubature::Moments moments = cubature_.integrate(
-        fit_.objective(), *scan, fit_.optimum(), fit_.quality().information, cancelled());
+    const Cubature::Moments moments = cubature_.integrate(fit_.objective(), *scan, fit_.optimum(),
+                                                          fit_.quality().information, cancelled());
     if (fix.status != Status::NoBeam) {
       fix.status = moments.complete ? Status::Ok : Status::NotConverged;
     }

@@ -129,8 +129,11 @@ BEAMTRACK_FLATTEN void sum_cells(const CellsJob& job, CellSums& sums) {
   sums.value = sum(value);
   unroll<kFitted>([&](auto i) {
     sums.gradient[i] = kHasSlope ? sum(gradient[i]) : 0;
-    unroll<i + 1>(
-        [&](auto j) { sums.curvature[i][j] = sums.curvature[j][i] = sum(curvature[i][j]); });
+    unroll<i + 1>([&](auto j) {
+      const double total = sum(curvature[i][j]);
+      sums.curvature[i][j] = total;
+      sums.curvature[j][i] = total;
+    });
   });
 }
 
@@ -173,7 +176,8 @@ inline void tile(const CellsJob& job, double* ratios) {
         const int photons = count <= kSmallCount ? static_cast<int>(count) : 0;
         if (photons != count) {
           for (Index y = 0; y < kTileSide; ++y) {
-            logs[y] += log_positive(xsimd::fma(contrast, Doubles(along_y[y]), Doubles(1.0))) * count;
+            logs[y] +=
+                log_positive(xsimd::fma(contrast, Doubles(along_y[y]), Doubles(1.0))) * count;
           }
           continue;
         }

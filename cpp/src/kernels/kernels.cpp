@@ -3,6 +3,7 @@
 
 #include "kernels/cell_sums.hpp"
 #include "kernels/frame.hpp"
+#include "kernels/link.hpp"
 #include "kernels/poisson.hpp"
 #include "kernels/profile.hpp"
 #include "kernels/scan.hpp"
@@ -35,6 +36,7 @@ const Kernels& BEAMTRACK_KERNELS() {
       .scan = scan,
       .find_peaks = find_peaks,
       .draw_small_poisson = draw_small_poisson,
+      .link = &kLinkKernels,
   };
   return kTable;
 }

@@ -158,6 +158,8 @@ struct PeakJob {
 /// Poisson means below this are drawn by the kernel; the others are left to the caller.
 constexpr double kLargeMean = 40;
 
+struct LinkKernels;
+
 struct Kernels {
   const char* name;
   FrameTotals (*load_frame[kCountTypes])(const FrameJob&);
@@ -175,6 +177,7 @@ struct Kernels {
   /// Returns the largest mean.
   double (*draw_small_poisson)(const double* means, Index size, std::uint64_t key,
                                std::int64_t* counts);
+  const LinkKernels* link;
 };
 
 /// The kernels now in force. Objects keep the ones that they were built with.

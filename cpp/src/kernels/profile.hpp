@@ -15,14 +15,25 @@ struct Edge {
 BEAMTRACK_INLINE Edge edge_at(Doubles sigmas, double cutoff) {
   // A minimax fit of tail / exp(−t²/2) on [0, 40], good to 3e-15 relative. Unlike a library's
   // erfc it shares its exponential with the density, and stays accurate far out.
-  static constexpr double kNumerator[] = {
-      0.5,                   0.7194147410935714,     0.5105041498023466,
-      0.2275553754683002,    0.06899093773642744,    0.01452480420338038,
-      0.0020784634685431596, 0.00018629898143257873, 8.146603897238966e-06};
-  static constexpr double kDenominator[] = {
-      1.0,                   2.2367140429903287,    2.3056479014271587,  1.442356113023722,
-      0.6058714651182843,    0.17810371185840784,   0.03687526774086079, 0.005230355794409926,
-      0.0004669822945319559, 2.0420507670289942e-05};
+  static constexpr double kNumerator[] = {0.5,
+                                          0.7194147410935714,
+                                          0.5105041498023466,
+                                          0.2275553754683002,
+                                          0.06899093773642744,
+                                          0.01452480420338038,
+                                          0.0020784634685431596,
+                                          0.00018629898143257873,
+                                          8.146603897238966e-06};
+  static constexpr double kDenominator[] = {1.0,
+                                            2.2367140429903287,
+                                            2.3056479014271587,
+                                            1.442356113023722,
+                                            0.6058714651182843,
+                                            0.17810371185840784,
+                                            0.03687526774086079,
+                                            0.005230355794409926,
+                                            0.0004669822945319559,
+                                            2.0420507670289942e-05};
   constexpr double kPerRootTwoPi = 0.3989422804014327;
   const Doubles at = xsimd::min(xsimd::max(sigmas, Doubles(-cutoff)), Doubles(cutoff));
   const Doubles distance = xsimd::abs(at);

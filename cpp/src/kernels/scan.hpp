@@ -39,7 +39,8 @@ struct Product {
       for (Index i = 0; i < kRowsAtOnce; ++i) {
         const Floats scalar(scalars[i * row_stride + k * depth_stride]);
         for (Index v = 0; v < kBlockVectors; ++v) {
-          rows[i][v] = xsimd::fma(scalar, load(vectors + k * kBlockWidth + v * kFloats), rows[i][v]);
+          rows[i][v] =
+              xsimd::fma(scalar, load(vectors + k * kBlockWidth + v * kFloats), rows[i][v]);
         }
       }
     }
@@ -51,10 +52,9 @@ BEAMTRACK_INLINE void filter_along_x(const ScanJob& job, Band band) {
   float* const partial = job.partial;
   for (Index row = 0; row < job.rows; row += kRowsAtOnce) {
     for (Index term = 0; term < terms; ++term) {
-      const Product product(job.planes + term * job.plane_stride + row * job.cols + band.first,
-                            job.cols, 1,
-                            job.weights_x + band.weights + term * band.count * kBlockWidth,
-                            band.count);
+      const Product product(
+          job.planes + term * job.plane_stride + row * job.cols + band.first, job.cols, 1,
+          job.weights_x + band.weights + term * band.count * kBlockWidth, band.count);
       for (Index i = 0; i < kRowsAtOnce; ++i) {
         for (Index v = 0; v < kBlockVectors; ++v) {
           product.rows[i][v].store_unaligned(partial + ((row + i) * terms + term) * kBlockWidth +

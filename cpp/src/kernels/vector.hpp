@@ -95,10 +95,19 @@ constexpr double kRounder = 0x1.8p52;
 
 /// eˣ for x in [−708, 709], to 2 ulp.
 BEAMTRACK_INLINE Doubles exp_in_range(Doubles x) {
-  static constexpr double kTaylor[] = {
-      1.0,        1.0,         1.0 / 2,      1.0 / 6,       1.0 / 24,       1.0 / 120,
-      1.0 / 720,  1.0 / 5040,  1.0 / 40320,  1.0 / 362880,  1.0 / 3628800,  1.0 / 39916800,
-      1.0 / 479001600};
+  static constexpr double kTaylor[] = {1.0,
+                                       1.0,
+                                       1.0 / 2,
+                                       1.0 / 6,
+                                       1.0 / 24,
+                                       1.0 / 120,
+                                       1.0 / 720,
+                                       1.0 / 5040,
+                                       1.0 / 40320,
+                                       1.0 / 362880,
+                                       1.0 / 3628800,
+                                       1.0 / 39916800,
+                                       1.0 / 479001600};
   constexpr double kLn2High = 0x1.62e42fefp-1;
   constexpr double kLn2Low = 0x1.473de6af278edp-34;
   const Doubles rounded = xsimd::fma(x, Doubles(1 / kLn2), Doubles(kRounder));

@@ -26,7 +26,13 @@ inline kernels::ProfileJob profile_job(const Cells& cells, Span span, double cen
                                        double reach, double* profile, int rows = 1,
                                        Index stride = 0) noexcept {
   return {static_cast<double>(span.first) + 0.5 - centre,
-          cells.half_width, 1 / sigma, reach, span.count, rows, profile, stride};
+          cells.half_width,
+          1 / sigma,
+          reach,
+          span.count,
+          rows,
+          profile,
+          stride};
 }
 
 /// The share of a beam, along one axis, in a cell on which it is centred.

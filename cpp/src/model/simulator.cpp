@@ -35,9 +35,9 @@ Simulator::Simulator(const DetectorArray& array, const Beam& beam, std::uint64_t
   const detail::Cells& cells = detail::cells_of(array);
   detail::require(std::isfinite(beam.signal() + beam.background()), "signal plus background",
                   "finite", beam.signal() + beam.background());
-  state_ = std::make_unique<State>(State{array, &kernels::active(), detail::Footprint(cells),
-                                         cells.spot_of(beam), seed,
-                                         detail::Buffer<double>(cells.size)});
+  state_ =
+      std::make_unique<State>(State{array, &kernels::active(), detail::Footprint(cells),
+                                    cells.spot_of(beam), seed, detail::Buffer<double>(cells.size)});
 }
 
 Simulator::Simulator(const Simulator& other) : state_(std::make_unique<State>(*other.state_)) {}

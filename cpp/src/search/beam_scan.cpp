@@ -6,7 +6,7 @@
 
 #include "model/footprint.hpp"
 #include "search/power_sum.hpp"
-extern double knob[16];
+
 namespace beamtrack::detail {
 namespace {
 
@@ -14,23 +14,21 @@ namespace {
 constexpr double kHighestContrast = 1e5;
 /// Below this, ln(1 + k·t) has the same shape whatever k.
 constexpr double kLowestContrast = 1e-5;
+/// A peak this far below the best, as a share of its height, is not looked at.
+constexpr double kRivalSlack = 0.25;
 
 double peak_pulse(const Cells& cells, const Spot& beam) {
   return beam.signal * peak_share(cells, beam.sigma_x) * peak_share(cells, beam.sigma_y);
 }
 
 /// The likelihood of a beam thinner than a cell has ridges and twin peaks, which need a finer grid.
-Grid grid_for(const Cells& cells, const Spot& beam, double sharpness) {
-  const auto step = [&](double sigma) {
-    return sigma / (sharpness * (sigma < 0.35 ? knob[0] : sigma < 0.7 ? knob[1] : knob[2]));
-  };
+Grid grid_for(const Cells& cells, const Spot& beam) {
+  const auto step = [](double sigma) { return sigma / (sigma < 0.35 ? 2.5 : 1.5); };
   return {cells, step(beam.sigma_x), step(beam.sigma_y)};
 }
 
 /// ln(1 + s) − s, without its cancellation for small s.
-double weight_less_pulse(double s) {
-  return s < 1e-4 ? s * s * (s / 3 - 0.5) : std::log1p(s) - s;
-}
+double weight_less_pulse(double s) { return s < 1e-4 ? s * s * (s / 3 - 0.5) : std::log1p(s) - s; }
 
 }  // namespace
 
@@ -39,8 +37,9 @@ BeamScan::Tables BeamScan::poisson_tables(const Cells& cells, const Spot& beam) 
   const double peak = peak_pulse(cells, beam);
   const auto contrast = [&](Index cell) {
     const double pulse = peak * cells.gain[cell];
-    return pulse > 0 ? pulse / std::max(cells.noise(cell, beam.background), pulse / kHighestContrast)
-                     : 0;
+    return pulse > 0
+               ? pulse / std::max(cells.noise(cell, beam.background), pulse / kHighestContrast)
+               : 0;
   };
   Contrasts range{kHighestContrast, kLowestContrast};
   for (Index cell = 0; cell < cells.size; ++cell) {
@@ -62,7 +61,7 @@ BeamScan::Tables BeamScan::poisson_tables(const Cells& cells, const Spot& beam) 
 
   const Sigma sigma(beam.sigma_x, beam.sigma_y);
   const double reach = weight_reach(range.highest);
-  const Grid grid = grid_for(cells, beam, 1 + knob[3] * std::max(0.0, std::log10(range.highest) - 1));
+  const Grid grid = grid_for(cells, beam);
   Buffer<float> bias = grid.table(0);
   int term = 0;
   for (const double power : offsets.powers()) {
@@ -95,7 +94,7 @@ BeamScan::Tables BeamScan::squares_tables(const Cells& cells, const Spot& beam) 
   const double peak = peak_pulse(cells, beam);
   const auto pulse = [&](Index cell) { return peak * cells.gain[cell]; };
   const Sigma sigma(beam.sigma_x, beam.sigma_y);
-  const Grid grid = grid_for(cells, beam, knob[4]);
+  const Grid grid = grid_for(cells, beam);
   Buffer<float> bias = grid.table(0);
   Filter::accumulate(
       cells, grid, sigma, 2, kReach, [&](Index cell) { return -pulse(cell) * pulse(cell) / 2; },
@@ -111,9 +110,8 @@ BeamScan::Tables BeamScan::squares_tables(const Cells& cells, const Spot& beam) 
 }
 
 BeamScan::BeamScan(const Cells& cells, const Spot& beam, kernels::Loss loss)
-    : tables_(std::make_shared<const Tables>(loss == kernels::kPoisson
-                                                 ? poisson_tables(cells, beam)
-                                                 : squares_tables(cells, beam))),
+    : tables_(std::make_shared<const Tables>(
+          loss == kernels::kPoisson ? poisson_tables(cells, beam) : squares_tables(cells, beam))),
       background_(beam.background),
       input_(cells, tables_->terms),
       scores_(tables_->grid.table(0)) {}
@@ -124,7 +122,7 @@ float BeamScan::score(const Buffer<double>& counts) noexcept {
 }
 
 std::span<const kernels::Peak> BeamScan::rivals(float best_score) noexcept {
-  const double slack = knob[5] * (std::abs(best_score) + tables_->depth) + tables_->error;
+  const double slack = kRivalSlack * (std::abs(best_score) + tables_->depth) + tables_->error;
   return tables_->grid.find_peaks(scores_, static_cast<float>(best_score - slack), peaks_);
 }
 

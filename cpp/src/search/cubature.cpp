@@ -114,8 +114,8 @@ bool Cubature::refine(const Objective& objective, Tile root,
     const Roughness along_x(ratios_.data(), 1, kTileSide);
     const Roughness along_y(ratios_.data(), kTileSide, 1);
     const double highest = *std::ranges::max_element(ratios_) - peak_.value;
-    const double most_mass = 4 * tile.x.half * tile.y.half *
-                             std::exp(highest + along_x.headroom() + along_y.headroom());
+    const double most_mass =
+        4 * tile.x.half * tile.y.half * std::exp(highest + along_x.headroom() + along_y.headroom());
     const double lever =
         1 + std::abs(tile.x.middle - peak_.spot.x) + std::abs(tile.y.middle - peak_.spot.y);
     if ((along_x.resolved() && along_y.resolved()) ||

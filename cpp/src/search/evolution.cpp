@@ -5,11 +5,11 @@
 
 #include "model/random.hpp"
 #include "model/require.hpp"
-extern double knob[16];
+
 namespace beamtrack::detail {
 namespace {
 
-#define kCrossover knob[8]
+constexpr double kCrossover = 0.7;
 
 /// Turns genes, taken in order, into the free parameters of a spot.
 Spot express(const double* gene, const Objective& objective, WidthRange widths) noexcept {
@@ -37,8 +37,10 @@ Spot express(const double* gene, const Objective& objective, WidthRange widths) 
     spot.sigma_y *= factor;
     return spot;
   }
-  if (freedom.varies(kernels::kSigmaX)) spot.sigma_x = on_log_scale(widths.narrowest, widths.widest);
-  if (freedom.varies(kernels::kSigmaY)) spot.sigma_y = on_log_scale(widths.narrowest, widths.widest);
+  if (freedom.varies(kernels::kSigmaX))
+    spot.sigma_x = on_log_scale(widths.narrowest, widths.widest);
+  if (freedom.varies(kernels::kSigmaY))
+    spot.sigma_y = on_log_scale(widths.narrowest, widths.widest);
   return spot;
 }
 
@@ -66,7 +68,8 @@ Optimum Evolution::search(Objective& objective, WidthRange widths,
       work = 0;
       stopped = cancelled();
     }
-    const double value = stopped ? NAN : objective.value(express(candidate.data(), objective, widths));
+    const double value =
+        stopped ? NAN : objective.value(express(candidate.data(), objective, widths));
     return {candidate, std::isfinite(value) ? value : std::numeric_limits<double>::lowest()};
   };
 
@@ -93,7 +96,7 @@ Optimum Evolution::search(Objective& objective, WidthRange widths,
       const auto member = [&](std::size_t role) -> Member& {
         return members_[static_cast<std::size_t>(picked[role])];
       };
-      const double scale = knob[9] + knob[10] * random.uniform();
+      const double scale = 0.5 + 0.5 * random.uniform();
       const auto forced = static_cast<std::size_t>(random.below(static_cast<Index>(genes)));
       Genes trial = member(0).genes;
       for (std::size_t gene = 0; gene < genes; ++gene) {
@@ -105,7 +108,8 @@ Optimum Evolution::search(Objective& objective, WidthRange widths,
       if (offspring.value >= member(0).value && !stopped) member(0) = offspring;
     }
     const auto [worst, best] = std::ranges::minmax_element(members_, {}, &Member::value);
-    if (best->value - worst->value < options_.tolerance * std::min(objective.frame().total(), 1.0)) {
+    if (best->value - worst->value <
+        options_.tolerance * std::min(objective.frame().total(), 1.0)) {
       break;
     }
   }

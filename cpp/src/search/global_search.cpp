@@ -2,8 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
-extern double knob[16];
-extern long climbs;
+
 namespace beamtrack::detail {
 namespace {
 
@@ -53,7 +52,6 @@ Optimum GlobalSearch::run(Objective& objective, const std::function<bool()>& can
 }
 
 void GlobalSearch::consider(const Optimum& optimum) noexcept {
-  ++climbs;
   if (!within(optimum.spot, best_.spot, 0.01)) {
     runner_up_ = std::max(runner_up_, std::min(optimum.value, best_.value));
   }
@@ -62,34 +60,32 @@ void GlobalSearch::consider(const Optimum& optimum) noexcept {
 
 void GlobalSearch::climb_scan(Objective& objective, BeamScan& scan) noexcept {
   const float top = scan.score(objective.frame().counts());
-  const bool known = objective.freedom().count() == 2;
-  double to_beat = top;
   for (const kernels::Peak peak : scan.rivals(top)) {
     const Grid::Summit summit = scan.grid().summit(scan.scores(), peak);
-    if (peak.score + knob[11]*summit.headroom + knob[12]*scan.error() < to_beat) continue;
+    if (peak.score + summit.headroom + scan.error() < top) continue;
     Spot start = objective.beam();
     start.x = summit.position.x;
     start.y = summit.position.y;
     if (objective.freedom().varies(kernels::kBackground)) {
       start.background = std::max(start.background, 0.03 * objective.null_background());
     }
-    const Optimum optimum = climb(objective, start, widths_);
-    consider(optimum);
-    (void)known;
+    consider(climb(objective, start, widths_));
   }
 }
 
 void GlobalSearch::climb_ladder(Objective& objective, WidthLadder& ladder,
                                 const std::function<bool()>& cancelled) noexcept {
   // About the change in the objective that noise alone can make.
-  const double noise = objective.loss() == kernels::kPoisson
-                           ? 1
-                           : objective.frame().total() / static_cast<double>(objective.cells().unmasked);
+  const double noise =
+      objective.loss() == kernels::kPoisson
+          ? 1
+          : objective.frame().total() / static_cast<double>(objective.cells().unmasked);
   for (const WidthLadder::Start& start : ladder.starts(objective)) {
-    if (start.value < knob[13] * best_.value - knob[14] * noise && best_.value > 0) break;
+    if (start.value < 0.5 * best_.value - 2 * noise && best_.value > 0) break;
     const double widening =
         start.spot.sigma_x * start.spot.sigma_y / (best_.spot.sigma_x * best_.spot.sigma_y);
-    if (best_.value > knob[15] * noise && within(start.spot, best_.spot, 1) && widening < 9 && widening > 1.0 / 9) {
+    if (best_.value > 15 * noise && within(start.spot, best_.spot, 1) && widening < 9 &&
+        widening > 1.0 / 9) {
       continue;
     }
     if (objective.cells().size > 10'000 && cancelled()) {

@@ -18,9 +18,9 @@ constexpr double kFinestStep = 1.0 / 8;
 GridAxis lay_axis(Index length, double step, Index block) {
   const auto cells = static_cast<double>(length);
   // The likelihood of a beam thinner than any step turns at the cell edges: put candidates there.
-  const Index points =
-      step <= kFinestStep ? static_cast<Index>(cells / kFinestStep) + 1
-                          : round_up(static_cast<Index>(std::ceil(cells / step)) + 1, block);
+  const Index points = step <= kFinestStep
+                           ? static_cast<Index>(cells / kFinestStep) + 1
+                           : round_up(static_cast<Index>(std::ceil(cells / step)) + 1, block);
   return {points, cells / static_cast<double>(points - 1)};
 }
 

@@ -114,7 +114,8 @@ class Climber {
     return model;
   }
 
-  [[nodiscard]] Spot moved(const Spot& from, const Vector& step, const Model& model) const noexcept {
+  [[nodiscard]] Spot moved(const Spot& from, const Vector& step,
+                           const Model& model) const noexcept {
     // A step to the boundary lands on it exactly, which is how `AtEdge` is told.
     const auto along = [&](int axis, double at, double sigma, double length) {
       if (step(axis) <= model.low(axis)) return 0.0;

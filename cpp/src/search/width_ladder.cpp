@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-extern double knob[16];
+
 namespace beamtrack::detail {
 namespace {
 
@@ -11,6 +11,8 @@ constexpr double kReach = 4;
 constexpr double kRungRatio = 2.2;
 constexpr double kFirstRung = 0.35;
 constexpr std::size_t kPeaksARung = 6;
+/// A peak this far below its rung's best, as a share of its height, is not looked at.
+constexpr float kRivalSlack = 0.4F;
 
 std::vector<Sigma> rung_widths(const Objective& objective, WidthRange widths) {
   const Spot& beam = objective.beam();
@@ -103,21 +105,22 @@ std::span<const WidthLadder::Start> WidthLadder::starts(Objective& objective) no
     const float best = rung.filter.apply(input_, &rung.scale, rung.border, *scores);
     std::array<kernels::Peak, kPeaksARung> room{};
     for (const kernels::Peak peak :
-         rung.grid.find_peaks(*scores, best - float(knob[6]) * std::abs(best), room)) {
+         rung.grid.find_peaks(*scores, best - kRivalSlack * std::abs(best), room)) {
       const Point position = rung.grid.summit(*scores, peak).position;
       const Index at = rung.grid.index(0, 0) + peak.index;
       const double captured = std::max<double>(rung.captured[at], 1e-3 * cells.largest_gain);
       Spot spot{position.x,      position.y,   objective.beam().signal,
                 null_background, rung.sigma.x, rung.sigma.y};
       if (objective.freedom().varies(kernels::kSignal)) {
-        const double pulse = std::clamp<double>(peak.score * rung.scale[at], 0.1 * photon / captured,
-                                                objective.frame().total() / captured);
+        const double pulse =
+            std::clamp<double>(peak.score * rung.scale[at], 0.1 * photon / captured,
+                               objective.frame().total() / captured);
         spot.signal = pulse / rung.peak_share;
       }
       if (objective.freedom().varies(kernels::kBackground)) {
         const double beam_counts = spot.signal * rung.peak_share * captured;
-        spot.background = std::max(null_background - beam_counts / cells.total_gain,
-                                   0.03 * null_background);
+        spot.background =
+            std::max(null_background - beam_counts / cells.total_gain, 0.03 * null_background);
       }
       const double value = objective.value(spot);
       if (std::isfinite(value)) starts_[found++] = {spot, value};

@@ -1,0 +1,46 @@
+#include "long_work.hpp"
+
+#include <algorithm>
+#include <future>
+#include <system_error>
+#include <vector>
+
+namespace beamtrack::bindings {
+
+void LongWork::run(std::size_t items, std::size_t chunk, std::size_t workers, const Task& task) {
+  std::atomic<std::size_t> next = 0;
+  const auto work = [&](std::size_t worker) {
+    for (std::size_t first = next.fetch_add(chunk); first < items && !interrupted();
+         first = next.fetch_add(chunk)) {
+      task(worker, first, std::min(first + chunk, items));
+    }
+  };
+  {
+    const py::gil_scoped_release released;
+    std::vector<std::future<void>> others;
+    for (std::size_t worker = 1; worker < workers; ++worker) {
+      try {
+        others.push_back(std::async(std::launch::async, work, worker));
+      } catch (const std::system_error&) {
+        break;  // Out of threads: those that did start do all the work.
+      }
+    }
+    work(0);
+    for (const std::future<void>& other : others) {
+      while (other.wait_for(kPollInterval) != std::future_status::ready) interrupted();
+    }
+  }
+  if (interrupted_) throw py::error_already_set();
+}
+
+bool LongWork::interrupted() noexcept {
+  if (!interrupted_ && std::this_thread::get_id() == owner_ &&
+      std::chrono::steady_clock::now() >= next_poll_) {
+    const py::gil_scoped_acquire held;
+    interrupted_ = PyErr_CheckSignals() != 0;
+    next_poll_ = std::chrono::steady_clock::now() + kPollInterval;
+  }
+  return interrupted_;
+}
+
+}  // namespace beamtrack::bindings

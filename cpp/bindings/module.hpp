@@ -1,0 +1,22 @@
+// Each area has a submodule of `beamtrack._core`, a file here, and a stub in
+// python/beamtrack/_core.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+namespace beamtrack::bindings {
+
+namespace py = pybind11;
+
+/// An argument that is converted, if need be, to a C-ordered array of T.
+template <class T>
+using Dense = py::array_t<T, py::array::c_style | py::array::forcecast>;
+
+void bind_model(py::module_ module);
+void bind_estimators(py::module_ module);
+void bind_analysis(py::module_ module);
+void bind_link(py::module_ module);
+
+}  // namespace beamtrack::bindings

@@ -1,0 +1,12 @@
+#pragma once
+
+#include "kernels/link_jobs.hpp"
+#include "kernels/vector.hpp"
+
+namespace beamtrack::kernels {
+namespace {
+
+constexpr LinkKernels kLinkKernels{};
+
+}  // namespace
+}  // namespace beamtrack::kernels

@@ -1,0 +1,9 @@
+#pragma once
+
+#include "kernels/kernels.hpp"
+
+namespace beamtrack::kernels {
+
+struct LinkKernels {};
+
+}  // namespace beamtrack::kernels

@@ -1,0 +1,6 @@
+from . import analysis as analysis
+from . import estimators as estimators
+from . import link as link
+from . import model as model
+
+__version__: str
