@@ -1,1 +1,5 @@
-__all__: list[str] = []
+"""Learn an array's maps and its beam from recordings, and keep them in a file."""
+
+from .file import Calibration
+
+__all__ = ["Calibration"]

@@ -1,9 +1,9 @@
 """Every failure to read becomes one line with the file's name and the cause."""
 
-import importlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+
+from .._extras import MissingExtraError
 
 _LONGEST_LIST = 8
 
@@ -26,24 +26,13 @@ def blaming(name: str) -> Iterator[None]:
         yield
     except RecordingError:
         raise
-    except ContentError as error:
+    except (ContentError, MissingExtraError) as error:
         raise error_in(name, error) from None
     except Exception as error:  # Format libraries raise nearly every type on damaged files.
         cause = getattr(error, "strerror", None) or (
             f"damaged or cut off ({str(error)[:200] or type(error).__name__})"
         )
         raise error_in(name, cause) from error
-
-
-def missing_extra(subject: str, extra: str) -> ContentError:
-    return ContentError(f"{subject} needs the {extra} extra: pip install 'beamtrack[{extra}]'")
-
-
-def import_optional(module: str, *, subject: str, extra: str) -> Any:
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise missing_extra(subject, extra) from None
 
 
 def dimensions(shape: Sequence[int | None]) -> str:

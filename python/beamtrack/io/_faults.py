@@ -1,5 +1,6 @@
 """Find the cells whose values are a detector's markers or limits, and not counts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,11 +36,12 @@ def find_faults(
     *,
     mask: ArrayLike | None = None,
     region: tuple[slice, slice] | None = None,
+    progress: Callable[[int], object] | None = None,
 ) -> Faults:
     """Read the recording once, and report its gaps, saturated cells and negative values.
 
     `mask` is a map of the whole frame, true at cells to ignore. `region` is the (rows, cols)
-    slices of the part that is in use.
+    slices of the part that is in use. `progress` is called with the length of each chunk.
     """
     if not isinstance(recording, FrameRecording):
         raise TypeError(f"recording must be a FrameRecording, not {type(recording).__name__}")
@@ -52,6 +54,8 @@ def find_faults(
         saturated |= _is_any_of(chunk, _ceilings(chunk)).any(axis=0)
         if chunk.dtype.kind in "if":
             negative |= (chunk < 0).any(axis=0)
+        if progress:
+            progress(len(chunk))
     if np.array_equal(gaps, watched):  # Masking them would leave nothing: the frames are bad.
         gaps[:] = False
     saturated &= watched & ~gaps

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import ContentError, import_optional
+from .._extras import import_extra
+from ._errors import ContentError
 from ._limits import CHUNK_VALUES, MAX_CELLS
 from ._members import Members
 from ._options import Options
@@ -20,7 +21,7 @@ _BLOCK_BYTES = 2880
 
 
 def fits_members(path: Path, options: Options) -> Members:
-    fits = import_optional("astropy.io.fits", subject="FITS", extra="fits")
+    fits = import_extra("astropy.io.fits", subject="FITS", extra="fits")
     _check_headers(fits, path)
     members: Members = {}
     size = path.stat().st_size

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import ContentError, import_optional, missing_extra
+from .._extras import MissingExtraError, import_extra
+from ._errors import ContentError
 from ._limits import CHUNK_VALUES, MAX_CELLS
 from ._members import LONGEST_METADATA, Members
 from ._options import Options
@@ -22,7 +23,7 @@ _HARMLESS_FILL_BYTES = 2**28
 
 
 def hdf5_members(path: Path, options: Options) -> Members:
-    h5py = import_optional("h5py", subject="HDF5", extra="hdf5")
+    h5py = import_extra("h5py", subject="HDF5", extra="hdf5")
     members: Members = {}
     with h5py.File(path, "r") as file:
         wanted = (options.dataset or "").strip("/")
@@ -91,7 +92,7 @@ def _load_filters(h5py: Any, dataset: Any) -> None:
             importlib.import_module("hdf5plugin")
         except ImportError:
             if not dataset.is_virtual:
-                raise missing_extra("its compression", "hdf5") from None
+                raise MissingExtraError("its compression", "hdf5") from None
     for number in filters:
         if not h5py.h5z.filter_avail(number):
             raise ContentError(f"is compressed with the unknown HDF5 filter {number}")

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from .._extras import import_extra
 from ._colour import grey_of
-from ._errors import ContentError, import_optional
+from ._errors import ContentError
 from ._limits import check_frame_shape
 from ._members import Members
 from ._options import Options
@@ -18,7 +19,7 @@ _GREY, _PALETTE = 0, 3
 
 
 def png_members(path: Path, options: Options) -> Members:
-    pillow = import_optional("PIL.Image", subject="PNG", extra="images")
+    pillow = import_extra("PIL.Image", subject="PNG", extra="images")
     with path.open("rb") as stream:
         cols, rows, depth, colour_type = _HEADER.unpack(stream.read(_HEADER.size))
     check_frame_shape((rows, cols))

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from .._extras import MissingExtraError
 from ._colour import grey_of
-from ._errors import ContentError, dimensions, missing_extra
+from ._errors import ContentError, dimensions
 from ._limits import MAX_CELLS, check_frame_shape
 from ._members import Members
 from ._options import Options
@@ -133,6 +134,6 @@ def _decoded(page: Any) -> Array:
     except Exception as error:
         if isinstance(error, ImportError) or "imagecodecs" in str(error):
             compression = getattr(page.compression, "name", page.compression)
-            raise missing_extra(f"its encoding (compression {compression})", "codecs") from None
+            raise MissingExtraError(f"its encoding (compression {compression})", "codecs") from None
         raise
     return values

@@ -1,0 +1,132 @@
+"""The flags that choose an estimator."""
+
+import argparse
+from collections.abc import Callable
+
+import beamtrack as bt
+
+from . import values
+from .scene import Scene
+
+_METHODS = {
+    "mle": ("maximum-likelihood", "ml"),
+    "nls": ("least-squares",),
+    "posterior": ("posterior-mean",),
+    "centroid": (),
+    "auc": ("unbiased-centroid",),
+    "ace1": ("adaptive-centroid", "ace"),
+    "ace2": (),
+    "mdc": ("max-count",),
+}
+_ALIASES = {alias.replace("-", ""): name for name, names in _METHODS.items() for alias in names}
+_FITS = ("mle", "nls")
+_METHODS_OF_FLAG = {
+    "free": _FITS,
+    "optimizer": _FITS,
+    "detection_threshold": (*_FITS, "posterior"),
+    "power": ("ace1", "ace2"),
+    "top": ("ace1", "ace2"),
+    "seed": (*_FITS, "mdc"),
+}
+_FREE_NAMES = ("signal", "background", "sigma", "sigma_x", "sigma_y")
+_ACE2_CELLS = 4
+
+
+def add_method_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("method")
+    add = group.add_argument
+    add(
+        "-m",
+        "--method",
+        type=_method_name,
+        choices=_METHODS,
+        metavar="NAME",
+        help="mle (maximum likelihood, the default), nls (least squares), posterior (its mean), "
+        "centroid, auc (unbiased centroid), ace1 or ace2 (adaptive centroids), mdc (max count)",
+    )
+    add(
+        "--free",
+        type=_free_names,
+        action="extend",
+        metavar="NAMES",
+        help=f"fit these in each frame even if they are given: {','.join(_FREE_NAMES)}",
+    )
+    add("--elliptical", action="store_true", help="fit two widths, along x and along y")
+    add(
+        "--optimizer",
+        choices=("newton", "evolution"),
+        help="for mle and nls: a scan and Newton steps (default), or differential evolution",
+    )
+    add(
+        "--detection-threshold",
+        type=values.number,
+        metavar="RATIO",
+        help="the log-likelihood ratio that a frame must exceed not to be NO_BEAM",
+    )
+    add("--power", type=values.positive, help="for ace1 and ace2 (default: 2)")
+    add(
+        "--top",
+        type=values.integer(1),
+        metavar="CELLS",
+        help=f"how many of the brightest cells ace2 uses (default: {_ACE2_CELLS})",
+    )
+    add("--seed", type=values.integer(0, 2**64 - 1), help="for mdc and evolution (default: 0)")
+    return group
+
+
+def _method_name(text: str) -> str:
+    name = text.lower().replace("-", "").replace("_", "")
+    return _ALIASES.get(name, text.lower())
+
+
+def _free_names(text: str) -> list[str]:
+    names = text.lower().replace("-", "_").replace(",", " ").split()
+    if not names or not set(names) <= set(_FREE_NAMES):
+        raise argparse.ArgumentTypeError(f"expected some of {','.join(_FREE_NAMES)}, not {text!r}")
+    return names
+
+
+def check_method_flags(arguments: argparse.Namespace, method: str) -> None:
+    """Refuse a flag that would have no effect."""
+    for name, methods in _METHODS_OF_FLAG.items():
+        if getattr(arguments, name) is not None and method not in methods:
+            flag = "--" + name.replace("_", "-")
+            raise ValueError(f"{flag} is for --method {' or '.join(methods)}, not for {method}")
+
+
+def estimator_from(
+    arguments: argparse.Namespace, scene: Scene, whole_beam: Callable[[], bt.Beam]
+) -> bt.Estimator:
+    """`whole_beam` is called only for a method that cannot fit the unknown parts itself."""
+    array, method, seed = scene.array, arguments.method or "mle", arguments.seed or 0
+    threshold = arguments.detection_threshold
+    match method:
+        case "mdc":
+            return bt.MaxCount(array, seed=seed)
+        case "centroid":
+            return bt.Centroid(array)
+        case "auc":
+            return bt.UnbiasedCentroid(array, whole_beam())
+        case "ace1" | "ace2":
+            most = min(_ACE2_CELLS, int(array._live.sum()))
+            top = arguments.top or (most if method == "ace2" else None)
+            return bt.AdaptiveCentroid(array, power=arguments.power or 2, top=top)
+        case "posterior":
+            return bt.PosteriorMean(array, whole_beam(), detection_threshold=threshold or 0.0)
+    free = {*scene.unknown, *(arguments.free or ())}
+    if arguments.elliptical:
+        free |= {"sigma_x", "sigma_y"}
+    if free & {"sigma_x", "sigma_y"}:
+        free.discard("sigma")
+        if scene.sigma is None:
+            free |= {"sigma_x", "sigma_y"}
+    # The search is global in what is free, so these values only hold its place.
+    beam = None if len(scene.unknown) == 3 else scene.beam(bt.Beam(array.pitch, 1, 1))
+    is_evolution = arguments.optimizer == "evolution"
+    return (bt.MaximumLikelihood if method == "mle" else bt.LeastSquares)(
+        array,
+        beam,
+        free=sorted(free),
+        optimizer=bt.DifferentialEvolution(seed=seed) if is_evolution else None,
+        detection_threshold=threshold,
+    )
