@@ -1,0 +1,82 @@
+"""Extreme but legal parameters give an honest status or a clear error, never a crash or a hang."""
+
+import contextlib
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import beamtrack as bt
+
+magnitudes = st.one_of(st.floats(-2, 3), st.floats(-12, 15), st.floats(-300, 300)).map(
+    lambda exponent: 10**exponent
+)
+levels = st.one_of(st.just(0.0), magnitudes)
+ARGUMENTS = ("sigma", "signal", "background", "efficiency", "dark", "fill", "pitch", "top")
+
+
+@st.composite
+def scenes(draw):
+    shape = draw(st.integers(1, 5)), draw(st.integers(1, 9))
+    rng = np.random.default_rng(draw(st.integers(0, 99)))
+    mask = rng.random(shape) < draw(st.sampled_from([0, 0.3, 1]))
+    mask.flat[rng.integers(mask.size)] = False
+    pitch = draw(magnitudes)
+    array = bt.DetectorArray(
+        shape,
+        pitch=pitch,
+        fill=min(1.0, draw(magnitudes)),
+        efficiency=draw(st.one_of(st.just(1), magnitudes)) * rng.uniform(0.1, 1, shape),
+        dark=draw(levels),
+        mask=mask,
+    )
+    sigma = np.clip(pitch * draw(magnitudes), 1e-300, 1e300)
+    beam = bt.Beam(sigma, draw(magnitudes), draw(levels))
+    return array, beam, rng.poisson(2, shape) * draw(st.one_of(st.just(1), magnitudes))
+
+
+@contextlib.contextmanager
+def clear_errors():
+    try:
+        yield
+    except ValueError as error:
+        if not any(name in str(error) for name in ARGUMENTS):
+            raise
+
+
+@settings(max_examples=300)
+@given(scenes())
+def test_the_model(scene):
+    array, beam, _ = scene
+    with clear_errors():
+        assert (bt.expected_counts(array, beam, array.pitch, 0) >= 0).all()
+        assert (bt.simulate(array, beam, array.pitch, 0, seed=0) >= 0).all()
+
+
+BUILDERS = [
+    lambda array, beam: bt.MaxCount(array),
+    lambda array, beam: bt.AdaptiveCentroid(array, top=1),
+    lambda array, beam: bt.MaximumLikelihood(array),
+    lambda array, beam: bt.LeastSquares(array, beam, free=["signal", "sigma_x", "sigma_y"]),
+    lambda array, beam: bt.LeastSquares(array, optimizer=bt.DifferentialEvolution(generations=3)),
+    bt.MaximumLikelihood,
+    bt.LeastSquares,
+    bt.PosteriorMean,
+]
+
+
+@settings(max_examples=400)
+@given(scenes())
+def test_the_estimators(scene):
+    array, beam, counts = scene
+    left, right, low, high = array.extent
+    for build in BUILDERS:
+        with clear_errors():
+            fix = build(array, beam).estimate(counts)
+            if fix.status == bt.Status.INVALID:
+                assert counts.sum() > 1e290
+                continue
+            assert left <= fix.x <= right
+            assert low <= fix.y <= high
+            if isinstance(fix, bt.Fit) and fix.status == bt.Status.OK:
+                assert (np.diag(fix.covariance) >= 0).all()
