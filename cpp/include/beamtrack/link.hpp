@@ -1,1 +1,5 @@
 #pragma once
+
+#include "beamtrack/demodulator.hpp"
+#include "beamtrack/receiver.hpp"
+#include "beamtrack/tracker.hpp"

@@ -1,0 +1,99 @@
+#include "beamtrack/demodulator.hpp"
+
+#include <cmath>
+
+#include "link/exposure.hpp"
+#include "link/levels.hpp"
+#include "link/slot_table.hpp"
+#include "search/objective.hpp"
+
+namespace beamtrack {
+
+struct Demodulator::State {
+  DetectorArray array;
+  Beam beam;
+  Ppm ppm;
+  detail::Patch patch;
+  detail::CellWeights weights;
+  detail::SlotTable table;
+
+  bool weigh(const KnownBeam& known) noexcept {
+    const detail::Cells& cells = detail::cells_of(array);
+    detail::Spot spot = cells.spot_of(beam);
+    spot.signal = known.signal.value_or(spot.signal);
+    if (!(spot.signal >= 0 && spot.signal <= detail::kMostPhotons)) return false;
+    spot = with_finite_contrast(spot);
+    if (known.position) {
+      if (!std::isfinite(known.position->x) || !std::isfinite(known.position->y)) return false;
+      const Point at = cells.to_cell_units(*known.position);
+      spot.x = at.x;
+      spot.y = at.y;
+      patch.place(spot, detail::Window::whole(cells));
+    } else {
+      patch.flood(spot);
+    }
+    weights.set(patch);
+    return true;
+  }
+};
+
+Demodulator::Demodulator(const DetectorArray& array, const Beam& beam, const Ppm& ppm,
+                         const DemodulatorOptions& options) {
+  const detail::Cells& cells = detail::cells_of(array);
+  detail::require_fittable(cells, beam);
+  state_ = std::make_unique<State>(State{array, beam, ppm, detail::Patch(cells),
+                                         detail::CellWeights(cells),
+                                         detail::SlotTable(cells, ppm, 1, options.seed)});
+}
+
+Demodulator::Demodulator(const Demodulator& other)
+    : state_(std::make_unique<State>(*other.state_)) {}
+
+Demodulator& Demodulator::operator=(const Demodulator& other) {
+  if (this != &other) state_ = std::make_unique<State>(*other.state_);
+  return *this;
+}
+
+Demodulator::~Demodulator() = default;
+
+Decision Demodulator::decide(Counts symbol, std::int64_t index, const KnownBeam& beam) noexcept {
+  State& state = *state_;
+  const std::size_t cells = state.array.size();
+  const bool whole =
+      symbol.size() == state.ppm.order() * cells || symbol.size() == state.ppm.slots() * cells;
+  const Counts counts = whole && state.weigh(beam) ? symbol : symbol.subspan(0, 0);
+  const bool valid = state.table.decide_counts(0, counts, state.weights).has_value();
+  const detail::SlotTable::Verdict verdict = state.table.verdict(0, index);
+  Status status = beam.position ? Status::Ok : Status::NoBeam;
+  if (verdict.blind) status = valid ? Status::Empty : Status::Invalid;
+  const Point at = beam.position.value_or(state.array.center());
+  return {.index = index,
+          .x = at.x,
+          .y = at.y,
+          .signal = beam.signal.value_or(state.beam.signal()),
+          .background = state.beam.background(),
+          .symbol = verdict.symbol,
+          .locked = beam.position.has_value(),
+          .status = status};
+}
+
+FrameByFrameReceiver::FrameByFrameReceiver(const Estimator& estimator, const Beam& beam,
+                                           const Ppm& ppm, const DemodulatorOptions& options)
+    : estimator_(estimator), demodulator_(estimator.array(), beam, ppm, options) {}
+
+Decision FrameByFrameReceiver::process(Counts symbol) noexcept {
+  const Decision decision = demodulator_.decide(symbol, index_++, beam_);
+  if (decision.status == Status::Invalid || decision.status == Status::Empty) return decision;
+  const std::size_t cells = estimator_.array().size();
+  const Fix fix = estimator_.estimate(symbol.subspan(decision.symbol * cells, cells),
+                                      static_cast<std::uint64_t>(decision.index));
+  if (std::isfinite(fix.x) && std::isfinite(fix.y)) beam_.position = {fix.x, fix.y};
+  return decision;
+}
+
+void FrameByFrameReceiver::reset() noexcept {
+  beam_ = {};
+  index_ = 0;
+}
+
+}  // namespace beamtrack

@@ -1,0 +1,340 @@
+#include "link/follower.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "kernels/link_jobs.hpp"
+#include "model/require.hpp"
+
+namespace beamtrack::detail {
+namespace {
+
+using Vector = Motion::Vector;
+using Matrix = Motion::Matrix;
+
+// Evidence is a running log-likelihood ratio of the expected beam to none. Noise reaches the level
+// for lock about once in e¹⁴ looks, and a true beam falls from the cap to the loss as rarely as
+// e⁻³⁰. Being in nats, the levels hold for any array, order and brightness.
+constexpr double kLockEvidence = 14;
+constexpr double kMostEvidence = 27;
+constexpr double kLossEvidence = -3;
+/// A trial may last this many times as long as the sum that began it.
+constexpr double kTrialLength = 8;
+/// Under lock the signal is held at least this firmly, so that an outage uses up the evidence
+/// before it can pass for a fade.
+constexpr double kLockedSignalInformation = 100;
+constexpr int kMostRefinements = 20;
+
+Spot checked_spot(const Cells& cells, const Beam& beam, double step_rms) {
+  require_non_negative("step_rms", step_rms);
+  require_fittable(cells, beam);
+  return cells.spot_of(beam);
+}
+
+/// Within a turn a random walk covers an eighth of a sigma, and steady motion under one.
+Index symbols_a_turn(double crossing_time) noexcept {
+  const double symbols = std::min(crossing_time * crossing_time / 64, 0.65 * crossing_time);
+  const auto turn = static_cast<Index>(std::clamp(symbols, 1.0, double{Follower::kLongestTurn}));
+  return turn < kernels::kGroupSymbols ? turn : turn - turn % kernels::kGroupSymbols;
+}
+
+/// Whether a beam at the middle lights the cells so evenly that it passes for background, as it
+/// does on a quadrant detector.
+bool can_look_flat(const Cells& cells, Spot beam) {
+  beam.signal = beam.background = 1;
+  Patch patch(cells);
+  patch.place(beam, Window::whole(cells));
+  const kernels::CellsJob job = patch.job();
+  double sum = 0;
+  double squares = 0;
+  for (Index row = 0; row < job.rows; ++row) {
+    for (Index col = 0; col < job.cols; ++col) {
+      const double share = job.profile_y[row] * job.profile_x[col];
+      sum += job.gain[row * job.stride + col] * share;
+      squares += job.gain[row * job.stride + col] * share * share;
+    }
+  }
+  return sum * sum > 0.9 * squares * cells.total_gain;
+}
+
+/// What the counts say of the position, whatever the signal.
+Motion::Measurement measurement_of(const kernels::BeamSums& sums, const Spot& spot,
+                                   const Exposure& exposure) noexcept {
+  const auto& fisher = sums.fisher;
+  const auto score = [&](int i) { return sums.seen[i] - exposure.pulses * sums.expected[i]; };
+  const Vector shared(fisher[0][2], fisher[1][2]);
+  const Vector mimic = shared / fisher[2][2];
+  Matrix information{{fisher[0][0], fisher[0][1]}, {fisher[0][1], fisher[1][1]}};
+  // The margin keeps what is left after cancelling positive.
+  information.diagonal() *= 1 + 1e-9;
+  information -= mimic * shared.transpose();
+  // Information comes with the photons that did arrive, and less from slots that are in doubt.
+  const double worth = sums.seen[2] / sums.expected[2] * (exposure.purity / exposure.pulses);
+  const Vector per_sigma(1 / spot.sigma_x, 1 / spot.sigma_y);
+  return {{spot.x, spot.y},
+          (Vector(score(0), score(1)) - mimic * score(2)).cwiseProduct(per_sigma),
+          worth * information.cwiseProduct(per_sigma * per_sigma.transpose())};
+}
+
+}  // namespace
+
+Follower::Follower(const Cells& cells, const Beam& beam, double step_rms, Input input)
+    : cells_(&cells),
+      beam_(checked_spot(cells, beam, step_rms)),
+      step_rms_(std::min(step_rms / cells.pitch, std::max(cells.width(), cells.height()))),
+      input_(input),
+      crossing_time_(std::min(beam_.sigma_x, beam_.sigma_y) / std::max(step_rms_, 1e-30)),
+      turn_(input == Input::Frames ? 1 : symbols_a_turn(crossing_time_)),
+      can_look_flat_(can_look_flat(cells, beam_)),
+      learns_background_(input == Input::Symbols || !can_look_flat_),
+      acquisition_(cells, beam, learns_background_,
+                   std::max(4.0, crossing_time_ * crossing_time_ / static_cast<double>(turn_))),
+      patch_(cells),
+      known_{Motion(cells, step_rms_), {beam_.signal, 0}},
+      candidate_(known_),
+      background_(cells, beam_.background) {}
+
+void Follower::reset() noexcept {
+  stage_ = Stage::Searching;
+  ever_locked_ = false;
+  known_ = {Motion(*cells_, step_rms_), {beam_.signal, 0}};
+  background_ = {*cells_, beam_.background};
+  lag_ = 0;
+  shifted_.setZero();
+  acquisition_.clear();
+}
+
+Spot Follower::spot_of(const Motion::Belief& belief, double signal) const noexcept {
+  const auto widened = [&](double sigma, int axis) {
+    return std::sqrt(sigma * sigma + std::max(belief.covariance(axis, axis), 0.0));
+  };
+  return with_finite_contrast({belief.position.x(), belief.position.y(), signal,
+                               background_.cautious_value(), widened(beam_.sigma_x, 0),
+                               widened(beam_.sigma_y, 1)});
+}
+
+const Patch& Follower::expect() noexcept {
+  if (searching()) {
+    patch_.flood(spot_of(known_.motion.after(0), known_.signal.value));
+  } else {
+    const Target& target = followed();
+    const double middle = lag_ + static_cast<double>(turn_ - 1) / 2;
+    patch_.place(spot_of(target.motion.after(middle), target.signal.value), Window::whole(*cells_));
+  }
+  return patch_;
+}
+
+void Follower::observe(const Buffer<double>& counts, const Exposure& exposure,
+                       double evidence) noexcept {
+  if (exposure.pulses == 0) return coast(exposure.time);
+  const double middle = lag_ + (exposure.time - 1) / 2;
+  if (ever_locked_) known_.motion.predict(middle);
+  if (stage_ == Stage::OnTrial) candidate_.motion.predict(middle);
+  lag_ = (exposure.time + 1) / 2;
+
+  if (!searching()) {
+    if (holds(exposure, evidence)) return follow(counts, exposure, evidence > 0);
+    stage_ = Stage::Searching;
+    // Slots that were weighed for the wrong place say nothing of the right one.
+    if (input_ == Input::Symbols) return;
+  }
+  search(counts, exposure);
+}
+
+bool Follower::holds(const Exposure& exposure, double evidence) noexcept {
+  // A beam that has faded to nothing gives no evidence either way. To be followed, it must give
+  // some in the time that it takes to wander off.
+  const double upkeep = std::clamp(2 / (crossing_time_ * crossing_time_), 1e-3, 0.1);
+  evidence_ = std::min(evidence_ + evidence - upkeep * exposure.time, kMostEvidence);
+  trial_time_left_ -= exposure.time;
+  return evidence_ > kLossEvidence &&
+         (locked() || trial_time_left_ > 0 || evidence_ >= kLockEvidence);
+}
+
+void Follower::follow(const Buffer<double>& counts, const Exposure& exposure,
+                      bool present) noexcept {
+  const double signal_photons = refine(counts, exposure, present);
+  const double others = exposure.photons - signal_photons;
+  const double expected = background_.photons_in(exposure.slots);
+  if (learns_background_) background_.learn(others, exposure.slots);
+  lock_if_proven();
+
+  // This may be a ghost of the beam, if it has faded or as much light has come up elsewhere.
+  const double signal = followed().signal.value;
+  signal_when_searched_ = std::max(signal_when_searched_, signal);
+  const bool outshone =
+      others - expected > signal_photons && is_surprising(others - expected, expected);
+  if (input_ == Input::Frames && (outshone || signal < signal_when_searched_ / 2)) {
+    look_for_rival(counts, exposure);
+  }
+}
+
+// An iterated Kalman update: one pass is enough unless the beam is bright or was poorly predicted.
+// Returns the photons that were the beam's.
+double Follower::refine(const Buffer<double>& counts, const Exposure& exposure,
+                        bool present) noexcept {
+  Target& target = followed();
+  Target prior = target;
+  const Window valid = input_ == Input::Frames ? Window::whole(*cells_) : patch_.window();
+  double signal_photons = 0;
+  double damping = 1;
+  Vector last_step = Vector::Zero();
+  for (int pass = 0; pass < kMostRefinements; ++pass) {
+    const Spot spot = patch_.spot();
+    kernels::BeamSums sums;
+    kernels_->link->measure(patch_.job(counts.data()), sums);
+    const Motion::Measurement measurement = measurement_of(sums, spot, exposure);
+    if (!(sums.fisher[2][2] > 0)) break;
+    const double excess = sums.seen[2] - exposure.pulses * sums.expected[2];
+    const double curvature = exposure.purity * sums.fisher[2][2];
+    if (pass == 0 && present &&
+        is_surprising(excess, curvature * (1 + curvature / prior.signal.information))) {
+      prior.signal.information = 0;
+    }
+    Target next{prior.motion, prior.signal.given(spot.signal, excess, curvature)};
+    if (sums.seen[2] > 0) next.motion.update(measurement);
+    Motion::Belief belief = next.motion.after(0);
+    if (!std::isfinite(belief.position.sum() + belief.covariance.sum() + next.signal.value)) break;
+    target = next;
+    signal_photons = sums.seen[2];
+
+    // The expansion errs by about the square of the step plus the change in the beam's variance.
+    const Vector variance(spot.sigma_x * spot.sigma_x, spot.sigma_y * spot.sigma_y);
+    const Vector own(beam_.sigma_x * beam_.sigma_x, beam_.sigma_y * beam_.sigma_y);
+    const Vector step = belief.position - measurement.at;
+    const double stride = step.cwiseAbs2().cwiseQuotient(variance).maxCoeff();
+    const Vector narrowing = variance - own - belief.covariance.diagonal();
+    const double error = stride + narrowing.cwiseQuotient(variance).cwiseAbs().maxCoeff();
+    const double precision = measurement.information.diagonal().dot(variance) / 2;
+    if (error < 0.25 && error * error * precision < 2 &&
+        std::abs(next.signal.value - spot.signal) < 0.3 * spot.signal) {
+      break;
+    }
+    if (step.dot(last_step) < -0.5 * last_step.squaredNorm()) damping /= 2;
+    last_step = step;
+    belief.position = measurement.at + step * (damping / std::max(1.0, std::sqrt(stride)));
+    // A beam still on its way stays wide enough to see where it is going.
+    belief.covariance.diagonal() += (step.cwiseAbs2() / 4).cwiseMin(variance - own);
+    patch_.place(spot_of(belief, next.signal.value), valid);
+  }
+  return signal_photons;
+}
+
+void Follower::search(const Buffer<double>& counts, const Exposure& exposure) noexcept {
+  std::optional<Sighting> sighting = acquisition_.add(counts, exposure);
+  if (!sighting) sighting = guess_flood(counts, exposure);
+  if (sighting) return try_out(*sighting, exposure);
+  if (learns_background_) background_.learn(exposure.photons, exposure.slots);
+}
+
+// Where shape cannot tell the beam from background, its pulses still can: a trial will show.
+std::optional<Sighting> Follower::guess_flood(const Buffer<double>& counts,
+                                              const Exposure& exposure) const noexcept {
+  if (input_ == Input::Frames || !can_look_flat_) return {};
+  const double in_pulses = std::accumulate(counts.begin(), counts.end(), 0.0);
+  const double noise = (exposure.photons - in_pulses) / (exposure.slots - exposure.pulses);
+  const double photons = in_pulses - noise * exposure.pulses;
+  if (!(photons > 0)) return {};
+  const auto share = [&](double length, double sigma) {
+    return std::erf(length / (2 * std::numbers::sqrt2 * sigma));
+  };
+  const double captured = share(cells_->width(), beam_.sigma_x) *
+                          share(cells_->height(), beam_.sigma_y) * cells_->fill *
+                          cells_->total_gain / static_cast<double>(cells_->size);
+  const auto variance = [](double length, double sigma) {
+    return std::min(sigma * sigma, length * length / 12);
+  };
+  return Sighting{.position = cells_->middle(),
+                  .covariance = {variance(cells_->width(), beam_.sigma_x), 0,
+                                 variance(cells_->height(), beam_.sigma_y)},
+                  .signal = photons / (exposure.pulses * captured),
+                  .signal_photons = photons,
+                  .evidence = 0,
+                  .exposure = exposure};
+}
+
+void Follower::look_for_rival(const Buffer<double>& counts, const Exposure& exposure) noexcept {
+  const Target& target = followed();
+  signal_when_searched_ = target.signal.value;
+  const std::optional<Sighting> rival = acquisition_.look(counts, exposure);
+  if (!rival || rival->evidence < kLockEvidence || rival->signal < 2 * target.signal.value) return;
+  const Vector apart =
+      Vector(rival->position.x, rival->position.y) - target.motion.position_after(0);
+  if (std::hypot(apart.x() / beam_.sigma_x, apart.y() / beam_.sigma_y) > 2)
+    try_out(*rival, exposure);
+}
+
+void Follower::try_out(const Sighting& sighting, const Exposure& latest) noexcept {
+  const Exposure& exposure = sighting.exposure;
+  const auto [xx, xy, yy] = sighting.covariance;
+  candidate_.motion = known_.motion;
+  candidate_.motion.adopt({{sighting.position.x, sighting.position.y}, Matrix{{xx, xy}, {xy, yy}}},
+                          (exposure.time - latest.time) / 2);
+  candidate_.signal = {std::max(sighting.signal, SignalLevel::kFaintest),
+                       std::clamp(sighting.evidence, 4.0, SignalLevel::kMostInformation)};
+  if (learns_background_) {
+    background_.forget();
+    background_.learn(exposure.photons - sighting.signal_photons, exposure.slots);
+  }
+  stage_ = Stage::OnTrial;
+  evidence_ = std::min(sighting.evidence, kMostEvidence);
+  trial_time_left_ = kTrialLength * std::max(exposure.time, static_cast<double>(turn_));
+  signal_when_searched_ = sighting.signal;
+  lock_if_proven();
+}
+
+void Follower::lock_if_proven() noexcept {
+  if (stage_ != Stage::OnTrial || evidence_ < kLockEvidence) return;
+  stage_ = Stage::Locked;
+  ever_locked_ = true;
+  known_ = candidate_;
+  known_.signal.information = std::max(known_.signal.information, kLockedSignalInformation);
+  acquisition_.clear();
+}
+
+void Follower::lose() noexcept {
+  stage_ = Stage::Searching;
+  acquisition_.clear();
+}
+
+bool Follower::is_shift(Point by, double rms) noexcept {
+  return std::isfinite(by.x) && std::isfinite(by.y) && std::isfinite(rms) && rms >= 0;
+}
+
+void Follower::shift(Point by, double rms) noexcept {
+  const double longest = cells_->width() + cells_->height();
+  const auto in_cells = [&](double length) {
+    return std::clamp(length / cells_->pitch, -longest, longest);
+  };
+  const Vector move(in_cells(by.x), in_cells(by.y));
+  const double variance = in_cells(rms) * in_cells(rms);
+  if (ever_locked_) known_.motion.shift(move, variance);
+  if (stage_ == Stage::OnTrial) candidate_.motion.shift(move, variance);
+  shifted_ += move;
+  if (std::hypot(shifted_.x() / beam_.sigma_x, shifted_.y() / beam_.sigma_y) > 0.5) {
+    shifted_.setZero();
+    acquisition_.clear();
+  }
+}
+
+Track Follower::track(double time) const noexcept {
+  const bool guessing = !ever_locked_ && stage_ == Stage::OnTrial;
+  const Target& target = guessing ? candidate_ : known_;
+  Motion motion = target.motion;
+  if ((ever_locked_ || guessing) && lag_ + time > 0) motion.predict(lag_ + time);
+  const auto [position, covariance] = motion.after(0);
+  const Point at = cells_->to_user_units(Point{position.x(), position.y()});
+  return {
+      .x = at.x,
+      .y = at.y,
+      .covariance =
+          cells_->to_user_units(Covariance{covariance(0, 0), covariance(0, 1), covariance(1, 1)}),
+      .velocity = {motion.velocity().x() * cells_->pitch, motion.velocity().y() * cells_->pitch},
+      .signal = target.signal.value,
+      .background = background_.value() * static_cast<double>(cells_->size),
+      .locked = locked(),
+      .status = locked() ? Status::Ok : Status::NoBeam};
+}
+
+}  // namespace beamtrack::detail

@@ -1,0 +1,90 @@
+#pragma once
+
+#include "beamtrack/tracker.hpp"
+#include "link/acquisition.hpp"
+#include "link/levels.hpp"
+#include "link/motion.hpp"
+#include "link/patch.hpp"
+
+namespace beamtrack::detail {
+
+/// The loop that both `Tracker` and `Receiver` run: search, put a sighting on trial, lock, follow,
+/// and search again. Each turn is `expect`, then `observe` with what came.
+class Follower {
+ public:
+  enum class Input : std::uint8_t {
+    Frames,   ///< One a turn.
+    Symbols,  ///< A few a turn, weighed by the beam that was expected.
+  };
+  static constexpr Index kLongestTurn = 32;
+
+  /// Throws `std::invalid_argument`.
+  Follower(const Cells& cells, const Beam& beam, double step_rms, Input input);
+
+  /// How many frames or symbols a turn should have.
+  [[nodiscard]] Index turn() const noexcept { return turn_; }
+  [[nodiscard]] bool searching() const noexcept { return stage_ == Stage::Searching; }
+  [[nodiscard]] bool locked() const noexcept { return stage_ == Stage::Locked; }
+
+  /// The beam of the coming turn, widened by the doubt about its position.
+  const Patch& expect() noexcept;
+  /// `evidence` is the log-likelihood ratio of the expected beam to none. For symbols, `counts`
+  /// need be right only in that beam's window.
+  void observe(const Buffer<double>& counts, const Exposure& exposure, double evidence) noexcept;
+  /// Lets time go by unobserved.
+  void coast(double time) noexcept { lag_ += time; }
+  void lose() noexcept;
+
+  [[nodiscard]] static bool is_shift(Point by, double rms) noexcept;
+  /// In the user's units.
+  void shift(Point by, double rms) noexcept;
+  void reset() noexcept;
+
+  /// In the user's units, at `time` after the start of the coming turn.
+  [[nodiscard]] Track track(double time) const noexcept;
+
+ private:
+  enum class Stage : std::uint8_t { Searching, OnTrial, Locked };
+
+  struct Target {
+    Motion motion;
+    SignalLevel signal;
+  };
+
+  [[nodiscard]] Target& followed() noexcept { return locked() ? known_ : candidate_; }
+  [[nodiscard]] Spot spot_of(const Motion::Belief& belief, double signal) const noexcept;
+  [[nodiscard]] bool holds(const Exposure& exposure, double evidence) noexcept;
+  void follow(const Buffer<double>& counts, const Exposure& exposure, bool present) noexcept;
+  double refine(const Buffer<double>& counts, const Exposure& exposure, bool present) noexcept;
+  void search(const Buffer<double>& counts, const Exposure& exposure) noexcept;
+  void look_for_rival(const Buffer<double>& counts, const Exposure& exposure) noexcept;
+  [[nodiscard]] std::optional<Sighting> guess_flood(const Buffer<double>& counts,
+                                                    const Exposure& exposure) const noexcept;
+  void try_out(const Sighting& sighting, const Exposure& latest) noexcept;
+  void lock_if_proven() noexcept;
+
+  const Cells* cells_;
+  const kernels::Kernels* kernels_ = &kernels::active();
+  Spot beam_;
+  double step_rms_;
+  Input input_;
+  double crossing_time_;  ///< The beam's width, in steps.
+  Index turn_;
+  bool can_look_flat_;
+  bool learns_background_;
+  Acquisition acquisition_;
+  Patch patch_;
+
+  Stage stage_ = Stage::Searching;
+  bool ever_locked_ = false;
+  Target known_;      ///< Followed under lock, and coasting otherwise.
+  Target candidate_;  ///< Followed on trial.
+  BackgroundLevel background_;
+  double evidence_ = 0;
+  double trial_time_left_ = 0;
+  double signal_when_searched_ = 0;
+  double lag_ = 0;  ///< From the filters' time to the coming turn's first observation.
+  Motion::Vector shifted_{0, 0};  ///< Since the search's sums were begun.
+};
+
+}  // namespace beamtrack::detail

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <span>
+
+#include "link/slot_table.hpp"
+
+namespace beamtrack::detail {
+
+/// Keeps time tags until their symbol is decided and their slots' posteriors are known. Its
+/// memory is fixed, however many photons a symbol has.
+class PhotonStore {
+ public:
+  struct Photon {
+    std::uint32_t place;  ///< In the slot table.
+    std::uint32_t cell;
+  };
+
+  explicit PhotonStore(const Cells& cells);
+
+  /// Where to write the next photons, which `added` then counts.
+  [[nodiscard]] std::span<Photon> room() noexcept {
+    return {photons_.begin() + size_, photons_.end()};
+  }
+  void added(Index count) noexcept { size_ += count; }
+
+  /// Adds each photon's posterior to its cell of `sums`, and lets it go. Those of `open`, the one
+  /// symbol that may be undecided, are kept.
+  void release(const SlotTable& table, std::optional<Index> open, Buffer<double>& sums) noexcept;
+
+  /// If one undecided symbol has filled the store, makes room by turning its photons into frames.
+  void condense_if_full(SlotTable& table) noexcept;
+
+  void clear() noexcept;
+
+ private:
+  static constexpr Index kNone = -1;
+
+  void merge_latest(SlotTable& table) noexcept;
+
+  Buffer<Photon> photons_;
+  Index size_ = 0;
+  // A condensed symbol: its latest slot, and the earlier ones weighed against the best of them.
+  Buffer<double> latest_;
+  Buffer<double> earlier_;
+  Index latest_place_ = kNone;
+  Index best_place_ = kNone;
+};
+
+}  // namespace beamtrack::detail

@@ -1,0 +1,107 @@
+#include "link/slot_table.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "link/exposure.hpp"
+#include "model/random.hpp"
+
+namespace beamtrack::detail {
+
+SlotTable::SlotTable(const Cells& cells, const Ppm& ppm, Index symbols, std::uint64_t seed)
+    : order_(static_cast<Index>(ppm.order())),
+      frame_size_(static_cast<std::size_t>(cells.size)),
+      seed_(seed),
+      frame_(cells),
+      verdicts_(static_cast<std::size_t>(round_up(symbols, kLanes) / kLanes)),
+      steps_(round_up(symbols, kLanes) * (order_ + 1)),
+      scores_(steps_.size()),
+      posteriors_(steps_.size()) {}
+
+void SlotTable::decide_group(Index group, bool from_steps) noexcept {
+  const Index first = place(group * kLanes, 0);
+  kernels_->link->decide({order_, from_steps ? &steps_[first] : nullptr, &scores_[first],
+                          &posteriors_[first], &verdicts_[static_cast<std::size_t>(group)]});
+}
+
+void SlotTable::decide_steps(Index first, Index last) noexcept {
+  for (Index group = first / kLanes; group * kLanes < last; ++group) decide_group(group, true);
+}
+
+std::optional<double> SlotTable::decide_counts(Index symbol, Counts counts,
+                                               const CellWeights& weights) noexcept {
+  const auto slots = static_cast<Index>(counts.size() / frame_size_);
+  double photons = 0;
+  bool valid = slots >= order_;
+  for (Index slot = 0; slot < slots && valid; ++slot) {
+    valid = frame_.load(frame_of(counts, slot)) && frame_.total() <= kMostPhotons;
+    photons += frame_.total();
+    scores_[place(symbol, slot)] =
+        kernels_->dot(frame_.counts().data(), weights.values().data(), weights.values().size());
+  }
+  for (Index slot = 0; slot < order_ && !valid; ++slot) scores_[place(symbol, slot)] = 0;
+  decide_group(symbol / kLanes, false);
+  return valid ? std::optional(photons) : std::nullopt;
+}
+
+void SlotTable::add_pulse(Index symbol, Counts counts, Buffer<double>& sums) noexcept {
+  for (Index slot = 0; slot < order_; ++slot) {
+    const double posterior = posteriors_[place(symbol, slot)];
+    if (posterior == 0 || !frame_.load(frame_of(counts, slot))) continue;
+    kernels_->link->add_scaled(frame_.counts().data(), posterior, sums.size(), sums.data());
+  }
+}
+
+Index SlotTable::break_tie(Index symbol, std::int64_t index, double best) const noexcept {
+  std::array<Index, Ppm::kMaxOrder> tied;
+  std::size_t count = 0;
+  for (Index slot = 0; slot < order_; ++slot) {
+    tied[count] = slot;
+    if (score(symbol, slot) == best) ++count;
+  }
+  // A branch of its own, apart from the draws of a `MaxCount` with the same seed.
+  Random random(Random(seed_, Purpose::TieBreak, static_cast<std::uint64_t>(index)).branch(0));
+  return tied[static_cast<std::size_t>(random.below(static_cast<Index>(count)))];
+}
+
+void SlotTable::write_log_likelihoods(Index symbol, double pulse,
+                                      std::span<double> out) const noexcept {
+  for (Index slot = 0; slot < order_; ++slot) {
+    out[static_cast<std::size_t>(slot)] = score(symbol, slot) - pulse;
+  }
+}
+
+void SlotTable::write_bit_llrs(Index symbol, std::span<double> out) const noexcept {
+  // Odds below this may have been clipped, and are taken again from their own best slot.
+  constexpr double kSmallestOdds = 1e-280;
+  const double best = verdicts_[static_cast<std::size_t>(symbol / kLanes)].best[symbol % kLanes];
+  std::array<double, Ppm::kMaxOrder + kernels::kSpare> storage;
+  double* const odds = storage.data();
+  for (Index slot = 0; slot < order_; ++slot) odds[slot] = score(symbol, slot) - best;
+  std::fill_n(odds + order_, kernels::kSpare, 0.0);
+  kernels_->exp(odds, order_);
+
+  Index bit = Index{1} << out.size();
+  const auto log_odds_where = [&](Index value) {
+    double top = 0;
+    for (Index slot = 0; slot < order_; ++slot) {
+      if ((slot & bit) == value) top = std::max(top, score(symbol, slot));
+    }
+    double sum = 0;
+    for (Index slot = 0; slot < order_; ++slot) {
+      if ((slot & bit) == value) sum += std::exp(score(symbol, slot) - top);
+    }
+    return top - best + std::log(sum);
+  };
+  for (double& llr : out) {
+    bit /= 2;
+    double zeros = 0;
+    double ones = 0;
+    for (Index slot = 0; slot < order_; ++slot) ((slot & bit) == 0 ? zeros : ones) += odds[slot];
+    llr = std::min(zeros, ones) > kSmallestOdds ? std::log(zeros / ones)
+                                                : log_odds_where(0) - log_odds_where(bit);
+  }
+}
+
+}  // namespace beamtrack::detail

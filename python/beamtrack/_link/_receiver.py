@@ -1,0 +1,145 @@
+"""The receiver that tracks the beam by its own decisions."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _core
+from .._arguments import instance, integer, real, real_array, seed_of, wrong_type
+from .._model import Beam, DetectorArray
+from ._ppm import Ppm, first_tick, slot_length, symbols_of
+from ._results import Decisions, Track
+from ._streaming import Streaming, shift
+
+
+class Receiver(Streaming[_core.link.Receiver]):
+    """Decodes PPM while it tracks the beam and learns its levels, with no pilot symbols.
+
+    It is causal, and the output does not depend on how the input is split into calls. Counts and
+    time tags of the same photons give the same output.
+
+    beam: its signal and background, in photons a slot, are a first guess.
+    step_rms: the beam's rms move on each axis from one symbol to the next, in the unit of the
+        pitch.
+    slot_ticks: a slot's length for time tags: an integer or a `Fraction` from 1 to 2**40.
+    start_tick: the tick at which symbol 0 begins.
+    max_empty_symbols: a longer run of symbols without a time tag is left out whole, which `index`
+        shows. At least 32.
+    seed: ties are broken at random, by this and the symbol's index.
+
+    >>> import beamtrack as bt
+    >>> array, beam = bt.DetectorArray((8, 8), pitch=0.25), bt.Beam(0.2, 30, 8)
+    >>> link = bt.simulate_link(array, beam, bt.Ppm(16), [3, 14, 1, 5], seed=1)
+    >>> bt.Receiver(array, beam, bt.Ppm(16), step_rms=0.005).process(link.counts).symbols.tolist()
+    [3, 14, 1, 5]
+    """
+
+    def __init__(
+        self,
+        array: DetectorArray,
+        beam: Beam,
+        ppm: Ppm,
+        *,
+        step_rms: float,
+        slot_ticks: int | Fraction = 1,
+        start_tick: int = 0,
+        max_empty_symbols: int = 4096,
+        seed: int | None = 0,
+    ) -> None:
+        self._ppm = instance("ppm", ppm, Ppm)
+        self._step_rms = real("step_rms", step_rms)
+        length = slot_length(slot_ticks)
+        self._symbol_ticks = float(length * ppm.slots)
+        native = _core.link.Receiver(
+            instance("array", array, DetectorArray)._native,
+            instance("beam", beam, Beam)._native,
+            ppm._native,
+            self._step_rms,
+            length.numerator,
+            length.denominator,
+            first_tick(start_tick),
+            integer("max_empty_symbols", max_empty_symbols, 32),
+            seed_of(seed),
+        )
+        super().__init__(array, beam, native)
+
+    @property
+    def ppm(self) -> Ppm:
+        return self._ppm
+
+    @property
+    def step_rms(self) -> float:
+        return self._step_rms
+
+    @property
+    def track(self) -> Track:
+        """The beam, with its covariance, as predicted for the next symbol to be returned."""
+        with self._lock:
+            return Track(self._native.track())
+
+    def process(self, counts: ArrayLike, *, soft: bool = False) -> Decisions:
+        """Decode the next symbols from their counts, as (symbols, slots, rows, cols).
+
+        `slots` is the order, or the order plus the guard slots. A symbol with a NaN, infinite or
+        negative count gets the status INVALID and a blind guess. `soft` adds the soft values.
+        """
+        symbols = symbols_of(counts, self._ppm, self._array.shape)
+        arguments = symbols, symbols.shape[1] > self._ppm.order, _flag("soft", soft)
+        return Decisions(*self._run(symbols.size, lambda native: native.process(*arguments)))
+
+    def process_events(
+        self, ticks: ArrayLike, cells: ArrayLike, *, until: int | None = None, soft: bool = False
+    ) -> Decisions:
+        """Take in sorted time tags, and return the symbols before that of the last one.
+
+        ticks, cells: integers, one each a photon; a cell is `row * cols + col`. C-ordered int64
+            is read in place.
+        until: a promise that no earlier tick is to come, which completes the symbols before it.
+
+        A tick that goes backwards or precedes `start_tick`, or a cell off the array, raises a
+        ValueError that says which, and leaves the receiver as it was.
+        """
+        tags = _integers("ticks", ticks), _integers("cells", cells)
+        size = len(tags[0])
+        if size != len(tags[1]):
+            raise ValueError(f"ticks and cells must be equally long, not {size} and {len(tags[1])}")
+        end = None if until is None else integer("until", until, -(2**63))
+        # Long input runs on a copy, so it can be checked as it goes and read only once.
+        options = end, self._symbol_ticks, _flag("soft", soft), size < self._long_input
+        return Decisions(*self._run(size, lambda native: native.process_events(*tags, *options)))
+
+    def flush(self, *, soft: bool = False) -> Decisions:
+        """End a stream of time tags: return the symbol that they have begun, if any."""
+        with self._lock:
+            return Decisions(*self._native.flush(_flag("soft", soft)))
+
+    def shift(self, dx: float, dy: float, *, rms: float = 0.0) -> None:
+        """Announce a commanded move of the beam on the array, give or take `rms` on each axis.
+
+        It applies from the first symbol that has not begun.
+        """
+        shift(self, dx, dy, rms)
+
+    def __repr__(self) -> str:
+        model = f"{self._array!r}, {self._beam!r}, {self._ppm!r}"
+        return f"Receiver({model}, step_rms={self._step_rms!r})"
+
+
+def _flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise wrong_type(name, "True or False", value)
+    return bool(value)
+
+
+def _integers(name: str, values: Any) -> NDArray[np.int64]:
+    array = real_array(name, values)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must have one axis, not the shape {array.shape}")
+    if array.size and array.dtype.kind not in "iu":
+        raise TypeError(f"{name} must hold integers, not {array.dtype}")
+    if array.size and array.dtype.kind == "u" and array.max() > np.uint64(2**63 - 1):
+        where = int(np.argmax(array > np.uint64(2**63 - 1)))
+        raise ValueError(f"{name} must be below 2**63, but {name}[{where}] is {array[where]}")
+    return np.require(array, np.int64, ["C", "A"])
