@@ -16,6 +16,8 @@ SCENES = [
     (bt.DetectorArray((3, 3)), bt.Beam(1.4, 1e6, 10), 100),
     (paper_array(4), bt.Beam(0.2, 5, 18), 300),
     (paper_array(4), bt.Beam(0.125, 1000, 200), 200),
+    (uneven_array((2, 2)), bt.Beam(0.25, 1000, 200), 500),
+    (uneven_array((4, 4)), bt.Beam(0.4, 1000, 200), 500),
     (paper_array(8), bt.Beam(0.2, 5, 18), 200),
     (paper_array(8), bt.Beam(0.2, 50, 90), 100),
     (paper_array(8), bt.Beam(0.3, 20, 0), 50),
@@ -57,7 +59,7 @@ def test_the_scan_finds_the_global_optimum(searched, each_instruction_set):
     assert np.mean(missed) <= 0.002
 
 
-@pytest.mark.parametrize("scene", [2, 4])
+@pytest.mark.parametrize("scene", [2, 6])
 def test_evolution_finds_the_global_optimum_of_faint_frames(searched, scene):
     loss, scenes = searched
     array, beam, counts, best = scenes[scene]
@@ -98,7 +100,10 @@ def test_an_unknown_beam_is_fitted_as_well_as_scipy_does_from_the_truth(loss):
             means = model.means(array, bt.Beam(*np.exp(guess[2:])), *guess[:2])
             return -estimators.objective(loss, frame, means)
 
-        assert value >= -optimize.minimize(cost, [x, y, *np.log([0.8, 50, 90])]).fun - 1e-3
+        narrowest = np.log(0.25)
+        bounds = [(-4, 4), (-4, 4), (narrowest, None), (None, None), (None, None)]
+        best = optimize.minimize(cost, [x, y, *np.log([0.8, 50, 90])], bounds=bounds)
+        assert value >= -best.fun - 1e-3
 
 
 def test_unknown_beam_positions_do_not_pile_up_within_a_cell():

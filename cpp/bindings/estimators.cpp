@@ -47,9 +47,10 @@ void bind_estimators(py::module_ module) {
   });
   module.def("least_squares", &share_fit<LeastSquares>);
   module.def("maximum_likelihood", &share_fit<MaximumLikelihood>);
-  module.def("posterior_mean", [](const DetectorArray& array, const Beam& beam, double threshold) {
-    return share<PosteriorMean>(Kind::Fit, array, beam, PosteriorMeanOptions{threshold});
-  });
+  module.def("posterior_mean",
+             [](const DetectorArray& array, const Beam& beam, std::optional<double> threshold) {
+               return share<PosteriorMean>(Kind::Fit, array, beam, PosteriorMeanOptions{threshold});
+             });
 }
 
 }  // namespace beamtrack::bindings

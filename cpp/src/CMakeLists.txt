@@ -26,6 +26,9 @@ function(beamtrack_add_kernels name)
     # Optimised in every build type: a library function that is not inlined is shared with the
     # other instruction sets, and the linker may keep the widest copy.
     target_compile_options(${target} PRIVATE -O3 -ffp-contract=fast)
+    # The kernels are long chains of dependent steps, which GCC interleaves only when asked.
+    target_compile_options(${target} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fschedule-insns
+                                             -fsched-pressure>)
   endif()
   target_sources(beamtrack PRIVATE $<TARGET_OBJECTS:${target}>)
 endfunction()

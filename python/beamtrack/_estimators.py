@@ -1,5 +1,6 @@
 """The estimators of a beam's position."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -137,11 +138,14 @@ class DifferentialEvolution(Value):
 
     def __post_init__(self) -> None:
         seed = seed_of(self.seed)
+        tolerance = real("tolerance", self.tolerance)
+        if not 0 <= tolerance < math.inf:
+            raise ValueError(f"tolerance must be finite and at least 0, not {tolerance}")
         native = _core.estimators.DifferentialEvolution(
             integer("population", self.population, 4, 100_000),
             integer("generations", self.generations, 1),
             seed,
-            real("tolerance", self.tolerance),
+            tolerance,
         )
         self._set(seed=seed, _native=native)
 
@@ -168,7 +172,7 @@ class _Optimised(_ModelBased):
     def _build(self, array: _core.model.DetectorArray) -> _core.estimators.SharedEstimator:
         free = free_names(self.free)
         self._set(free=free)
-        optimizer, threshold = self.optimizer, self.detection_threshold
+        optimizer = self.optimizer
         return type(self)._FACTORY(
             array,
             _optional_beam(self.beam),
@@ -176,7 +180,7 @@ class _Optimised(_ModelBased):
             None
             if optimizer is None
             else instance("optimizer", optimizer, DifferentialEvolution)._native,
-            None if threshold is None else real("detection_threshold", threshold),
+            _threshold(self.detection_threshold),
         )
 
 
@@ -190,8 +194,8 @@ class MaximumLikelihood(_Optimised):
         both widths) or "sigma_x" and "sigma_y".
     optimizer: by default a grid scan finds the rival peaks, and Newton steps refine them.
     detection_threshold: the status is NO_BEAM unless the log-likelihood ratio exceeds this. The
-        default is 0 for a known signal; for a fitted one, a level that background alone passes
-        about once in 100 frames.
+        default is a level that background alone passes about once in 100 frames; for a known
+        signal, at most 15% of the ratio that the beam would give at the middle of the array.
 
     The covariance is the inverse of the Fisher information at the estimate.
     """
@@ -220,14 +224,18 @@ class PosteriorMean(_ModelBased):
 
     beam: Beam
     _: KW_ONLY
-    detection_threshold: float = 0.0
+    detection_threshold: float | None = None
 
     def _build(self, array: _core.model.DetectorArray) -> _core.estimators.SharedEstimator:
         return _core.estimators.posterior_mean(
             array,
             instance("beam", self.beam, Beam)._native,
-            real("detection_threshold", self.detection_threshold),
+            _threshold(self.detection_threshold),
         )
+
+
+def _threshold(level: float | None) -> float | None:
+    return None if level is None else real("detection_threshold", level)
 
 
 def _optional_beam(beam: Beam | None) -> _core.model.Beam | None:

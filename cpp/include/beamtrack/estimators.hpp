@@ -121,8 +121,8 @@ struct FitOptions {
   FreeParameters free{};
   /// Without one, a grid scan finds the rival peaks and Newton steps refine them.
   std::optional<DifferentialEvolution> optimizer{};
-  /// The status is `NoBeam` unless the log-likelihood ratio exceeds this. The default is 0 for a
-  /// known signal; for a fitted one, a level that background alone passes about once in 100.
+  /// The status is `NoBeam` unless the log-likelihood ratio exceeds this. The default is a level
+  /// that background alone passes about once in 100 frames, or less for a beam known to be faint.
   std::optional<double> detection_threshold{};
 };
 
@@ -143,7 +143,7 @@ class MaximumLikelihood : public Estimator {
 };
 
 struct PosteriorMeanOptions {
-  double detection_threshold = 0;  ///< As in `FitOptions`.
+  std::optional<double> detection_threshold{};  ///< As in `FitOptions`.
 };
 
 /// The mean and covariance of the position's posterior, under a uniform prior over the array.

@@ -44,17 +44,20 @@ class CentroidMethod final : public MethodOf<CentroidMethod> {
 
   Fix locate(Counts counts, std::uint64_t /*number*/) noexcept override {
     const Cells& grid = cells();
-    if (!frame_.load(counts)) return {};
-    if (frame_.empty()) return fix_at(grid, grid.middle(), Status::Empty);
-    const double* weights = frame_.counts().data();
-    double total = frame_.total();
     if (adaptive()) {
-      weigh_adaptively();
-      weights = weights_.data();
-      total = kernels_->dot(weights, grid.live.data(), grid.size);
+      if (!frame_.load(counts)) return {};
+      if (!frame_.empty()) {
+        weigh_adaptively();
+        counts = std::span(weights_.begin(), weights_.end());
+      }
     }
-    const double x = kernels_->dot(weights, levers_->x.data(), grid.size) / total;
-    const double y = kernels_->dot(weights, levers_->y.data(), grid.size) / total;
+    const kernels::FrameMoments moments = kernels_->first_moments[static_cast<int>(counts.type())](
+        {counts.data(), grid.size, grid.live.data(), nullptr, levers_->x.data(),
+         levers_->y.data()});
+    if (!(moments.sum <= Frame::kLargestTotal)) return {};
+    if (moments.sum == 0) return fix_at(grid, grid.middle(), Status::Empty);
+    const double x = moments.x / moments.sum;
+    const double y = moments.y / moments.sum;
     return {.x = grid.center.x + (scaling_.gain * x - scaling_.offset.x) * grid.pitch,
             .y = grid.center.y + (scaling_.gain * y - scaling_.offset.y) * grid.pitch,
             .status = Status::Ok};

@@ -19,7 +19,9 @@ Estimator& Estimator::operator=(const Estimator& other) {
 Estimator::~Estimator() = default;
 
 Fix Estimator::estimate(Counts frame, std::uint64_t number) noexcept {
-  return frame.size() == method_->array().size() ? method_->locate(frame, number) : Fix{};
+  return static_cast<detail::Index>(frame.size()) == method_->cells().size
+             ? method_->locate(frame, number)
+             : Fix{};
 }
 
 void Estimator::cancel_when(std::function<bool()> cancelled) {

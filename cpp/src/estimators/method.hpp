@@ -23,10 +23,10 @@ class Method {
   virtual Fix locate(Counts counts, std::uint64_t number) noexcept = 0;
 
   [[nodiscard]] const DetectorArray& array() const noexcept { return array_; }
+  [[nodiscard]] const Cells& cells() const noexcept { return *cells_; }
   void cancel_when(std::function<bool()> cancelled) { cancelled_ = std::move(cancelled); }
 
  protected:
-  [[nodiscard]] const Cells& cells() const noexcept { return *cells_; }
   [[nodiscard]] const std::function<bool()>& cancelled() const noexcept { return cancelled_; }
 
  private:

@@ -26,17 +26,28 @@ Objective make_objective(const Cells& cells, const std::optional<Beam>& beam, ke
   return {cells, cells.spot_of(given), loss, Freedom(free)};
 }
 
-/// With a fitted signal, noise alone gives a ratio that grows with the log of the number of
-/// places where a beam could hide. The constants come from simulation.
-double default_threshold(const Objective& objective) {
-  if (!objective.freedom().varies(kernels::kSignal)) return 0;
+/// The ratio that background alone passes about once in 100 frames. It grows with the log of the
+/// number of places where a beam could hide; the constants come from simulation.
+double noise_threshold(const Objective& objective) {
   const Spot& beam = objective.beam();
   const double footprint =
       objective.freedom().varies_a_width() ? 1 : 0.7 + 2 * beam.sigma_x * beam.sigma_y;
   const double places = 1 + static_cast<double>(objective.cells().unmasked) / footprint;
   const bool two_widths =
       objective.freedom().varies(kernels::kSigmaX) && objective.freedom().varies(kernels::kSigmaY);
-  return std::log(places) + (two_widths ? 4.2 : 3.6);
+  return std::log(places) + (two_widths ? 4.4 : 3.9);
+}
+
+/// A beam known to be faint cannot be held to the noise threshold, which it would seldom pass.
+double default_threshold(Objective& objective) {
+  const double threshold = noise_threshold(objective);
+  if (objective.freedom().varies(kernels::kSignal)) return threshold;
+  constexpr double kShareOfExpected = 0.15;
+  Buffer<double> means(objective.cells().size);
+  Footprint(objective.cells()).means(objective.beam(), means);
+  objective.load(std::span(means.begin(), means.end()));
+  const double expected = objective.value(objective.beam(), kernels::kPoisson);
+  return std::min(threshold, kShareOfExpected * expected);
 }
 
 class FitMethod final : public MethodOf<FitMethod> {
@@ -59,7 +70,8 @@ ModelFit::ModelFit(const Cells& cells, const std::optional<Beam>& beam, kernels:
                    const FitOptions& options)
     : objective_(make_objective(cells, beam, loss, options.free)),
       search_(objective_, beam.has_value(), options.optimizer),
-      threshold_(options.detection_threshold.value_or(default_threshold(objective_))) {
+      threshold_(options.detection_threshold ? *options.detection_threshold
+                                             : default_threshold(objective_)) {
   require(!std::isnan(threshold_), "detection_threshold", "a number", threshold_);
 }
 

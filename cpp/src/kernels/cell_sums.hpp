@@ -19,11 +19,9 @@ BEAMTRACK_INLINE CellTerms cell_terms(Doubles count, Doubles reference, Doubles 
                                       Doubles mean) {
   const Doubles zero(0.0);
   if constexpr (kLoss == kPoisson) {
-    const Doubles per_product = 1.0 / (mean * reference);
-    const Doubles per_mean = reference * per_product;
+    const auto [log, per_mean] = log_ratio(mean, reference);
     const Doubles ratio = count * per_mean;
-    return {xsimd::fms(count, log_positive(mean * mean * per_product), excess), ratio - 1.0,
-            ratio * per_mean};
+    return {xsimd::fms(count, log, excess), ratio - 1.0, ratio * per_mean};
   } else if constexpr (kLoss == kSquares) {
     return {excess * (count - reference - excess * 0.5), count - mean, Doubles(1.0)};
   } else if constexpr (kLoss == kFisher) {
@@ -79,7 +77,7 @@ BEAMTRACK_FLATTEN void sum_cells(const CellsJob& job, CellSums& sums) {
     unroll<kProfileRows>([&](auto k) { slopes[k] = zero; });
     unroll<kFlat + 1>([&](auto a) { unroll<a + 1>([&](auto b) { weights[a][b] = zero; }); });
 
-    for (Index row = 0; row < job.rows; ++row) {
+    const auto add_row = [&](Index row) {
       const Index cell = row * job.stride + col;
       Doubles along_y[kProfileRows];
       unroll<kRows>([&](auto k) { along_y[k] = job.profile_y[k * job.profile_stride + row]; });
@@ -105,7 +103,13 @@ BEAMTRACK_FLATTEN void sum_cells(const CellsJob& job, CellSums& sums) {
           });
         });
       }
+    };
+    // Two rows at once hide the latency of the division and the log.
+    for (Index row = 1; row < job.rows; row += 2) {
+      add_row(row - 1);
+      add_row(row);
     }
+    if (job.rows % 2 != 0) add_row(job.rows - 1);
 
     value += first_lanes(strip_value, lanes);
     const Doubles flat = first_lanes(Doubles(1.0), lanes);

@@ -17,8 +17,15 @@ const Kernels& BEAMTRACK_KERNELS() {
                      load_frame<std::uint64_t>, load_frame<std::int8_t>, load_frame<std::int16_t>,
                      load_frame<std::int32_t>, load_frame<std::int64_t>, load_frame<float>,
                      load_frame<double>},
+      .first_moments = {first_moments<std::uint8_t>, first_moments<std::uint16_t>,
+                        first_moments<std::uint32_t>, first_moments<std::uint64_t>,
+                        first_moments<std::int8_t>, first_moments<std::int16_t>,
+                        first_moments<std::int32_t>, first_moments<std::int64_t>,
+                        first_moments<float>, first_moments<double>},
       .dot = dot,
       .profile = profile,
+      .profiles = profiles,
+      .tile_profile = tile_profile,
       .sum_cells =
           {
               {sum_cells<kPoisson, kNone>, sum_cells<kPoisson, kPosition>,

@@ -19,13 +19,21 @@ constexpr int kCountTypes = 10;
 struct FrameJob {
   const void* counts;
   Index size;
-  const double* live;  ///< 1 for an unmasked cell, 0 for a masked or spare one.
-  double* frame;       ///< Receives the counts, with 0 under the mask.
+  const double* live;     ///< 1 for an unmasked cell, 0 for a masked or spare one.
+  double* frame;          ///< For `load_frame`: receives the counts, with 0 under the mask.
+  const double* lever_x;  ///< For `first_moments`.
+  const double* lever_y;
 };
 
 struct FrameTotals {
   double sum;  ///< NaN if a count is NaN or negative.
   double largest;
+};
+
+struct FrameMoments {
+  double sum;  ///< Likewise.
+  double x;    ///< Σ count × lever.
+  double y;
 };
 
 // ---- The beam's profile along one axis ----
@@ -163,8 +171,13 @@ struct LinkKernels;
 struct Kernels {
   const char* name;
   FrameTotals (*load_frame[kCountTypes])(const FrameJob&);
+  FrameMoments (*first_moments[kCountTypes])(const FrameJob&);
   double (*dot)(const double* left, const double* right, Index size);
   void (*profile)(const ProfileJob&);
+  /// Two at once, which hides their latency.
+  void (*profiles)(const ProfileJob&, const ProfileJob&);
+  /// The shares, as [cell][kTileSide], of beams that lie `shifts` further along.
+  void (*tile_profile)(const ProfileJob&, const double* shifts);
   void (*sum_cells[kLosses][kDerivativeSets])(const CellsJob&, CellSums&);
   void (*means)(const CellsJob&, double* means);
   /// Profiles are [cell][kTileSide]; `ratios` is [y][x].

@@ -14,7 +14,8 @@ inline double draw_small_poisson(const double* means, Index size, std::uint64_t 
   constexpr Index kCells = kGroup * kDoubles;
   // Just under 1, so that rounding cannot leave a draw above the sum of all the probabilities.
   constexpr double kCeiling = 1 - 0x1p-46;
-  constexpr int kLargestCount = 160;
+  constexpr int kLargestCount = 156;
+  constexpr int kStepsAtOnce = 6;
   Doubles highest(0.0);
   for (Index first = 0; first < size; first += kCells) {
     std::uint64_t words[kCells];
@@ -35,17 +36,20 @@ inline double draw_small_poisson(const double* means, Index size, std::uint64_t 
       remaining[g] = probability[g] - (from_bits(random | bits_of(Doubles(1.0))) - 1.0) * kCeiling;
       count[g] = std::uint64_t{0};
     }
-    // `remaining` is the distribution function less the draw: its sign bit says to go on.
-    for (int k = 1; k < kLargestCount; k += 2) {
-      Doubles lowest(0.0);
-      for (Index g = 0; g < kGroup; ++g) {
-        for (int step = k; step < k + 2; ++step) {
+    // `remaining` is the distribution function less the draw: its sign bit says to go on. Both it
+    // and the probability are kept times k!, which saves dividing by k.
+    Doubles k(0.0);
+    for (int first_step = 0; first_step < kLargestCount; first_step += kStepsAtOnce) {
+      for (int step = 0; step < kStepsAtOnce; ++step) {
+        k += 1.0;
+        for (Index g = 0; g < kGroup; ++g) {
           count[g] += bits_of(remaining[g]) >> 63;
-          probability[g] *= mean[g] * (1.0 / step);
-          remaining[g] += probability[g];
+          probability[g] *= mean[g];
+          remaining[g] = xsimd::fma(remaining[g], k, probability[g]);
         }
-        lowest = xsimd::min(lowest, remaining[g]);
       }
+      Doubles lowest = remaining[0];
+      for (Index g = 1; g < kGroup; ++g) lowest = xsimd::min(lowest, remaining[g]);
       if (!xsimd::any(lowest < Doubles(0.0))) break;
     }
     for (Index g = 0; g < kGroup; ++g) count[g].store_unaligned(words + g * kDoubles);

@@ -43,29 +43,66 @@ BEAMTRACK_INLINE Edge edge_at(Doubles sigmas, double cutoff) {
           bell * (polynomial(distance, kNumerator) / polynomial(distance, kDenominator))};
 }
 
-inline void profile(const ProfileJob& job) {
-  const double width = 2 * job.half_width * job.per_sigma;
-  for (Index i = 0; i < job.count; i += kDoubles) {
-    const Doubles centre = lane_numbers() + static_cast<double>(i) + job.first_offset;
-    const Edge low = edge_at((centre - job.half_width) * job.per_sigma, job.cutoff);
-    const Edge high = edge_at((centre + job.half_width) * job.per_sigma, job.cutoff);
-    const auto straddles = (low.at < Doubles(0.0)) & (high.at > Doubles(0.0));
-    // Across a sliver of the beam the tails cancel, and the trapezium rule is the more exact.
-    const Doubles share = width < 1e-5 ? (low.density + high.density) * (width / 2)
-                                       : xsimd::select(straddles, 1.0 - low.tail - high.tail,
-                                                       xsimd::abs(low.tail - high.tail));
-    double* out = job.profile + i;
-    share.store_unaligned(out);
-    if (job.rows <= kByCentre) continue;
+/// The beam's share between two edges that are `width` sigmas apart.
+BEAMTRACK_INLINE Doubles share_between(const Edge& low, const Edge& high, double width) {
+  // Across a sliver of the beam the tails cancel, and the trapezium rule is the more exact.
+  if (width < 1e-5) return (low.density + high.density) * (width / 2);
+  const auto straddles = (low.at < Doubles(0.0)) & (high.at > Doubles(0.0));
+  return xsimd::select(straddles, 1.0 - low.tail - high.tail, xsimd::abs(low.tail - high.tail));
+}
+
+struct CellEdges {
+  Edge low;
+  Edge high;
+
+  BEAMTRACK_INLINE CellEdges(const ProfileJob& job, Doubles offset)
+      : low(edge_at((offset - job.half_width) * job.per_sigma, job.cutoff)),
+        high(edge_at((offset + job.half_width) * job.per_sigma, job.cutoff)) {}
+
+  BEAMTRACK_INLINE void store(const ProfileJob& job, Index at) const {
+    double* out = job.profile + at;
+    share_between(low, high, 2 * job.half_width * job.per_sigma).store_unaligned(out);
+    if (job.rows <= kByCentre) return;
     (low.density - high.density).store_unaligned(out + kByCentre * job.stride);
     const Doubles low_slope = low.at * low.density;
     const Doubles high_slope = high.at * high.density;
     (low_slope - high_slope).store_unaligned(out + kByCentreTwice * job.stride);
-    if (job.rows <= kByCentreAndWidth) continue;
+    if (job.rows <= kByCentreAndWidth) return;
     const Doubles low_bend = low.at * low_slope - low.density;
     const Doubles high_bend = high.at * high_slope - high.density;
     (low_bend - high_bend).store_unaligned(out + kByCentreAndWidth * job.stride);
     (low.at * low_bend - high.at * high_bend).store_unaligned(out + kByWidthTwice * job.stride);
+  }
+};
+
+BEAMTRACK_INLINE CellEdges cells_from(const ProfileJob& job, Index first) {
+  return {job, lane_numbers() + static_cast<double>(first) + job.first_offset};
+}
+
+BEAMTRACK_INLINE void profile_from(const ProfileJob& job, Index first) {
+  for (Index i = first; i < job.count; i += kDoubles) cells_from(job, i).store(job, i);
+}
+
+inline void profile(const ProfileJob& job) { profile_from(job, 0); }
+
+inline void profiles(const ProfileJob& x, const ProfileJob& y) {
+  Index i = 0;
+  for (; i < x.count && i < y.count; i += kDoubles) {
+    const CellEdges along_x = cells_from(x, i);
+    const CellEdges along_y = cells_from(y, i);
+    along_x.store(x, i);
+    along_y.store(y, i);
+  }
+  const ProfileJob& longer = x.count > y.count ? x : y;
+  if (i < longer.count) profile_from(longer, i);
+}
+
+inline void tile_profile(const ProfileJob& job, const double* shifts) {
+  for (Index node = 0; node < kTileSide; node += kDoubles) {
+    const Doubles first = job.first_offset - load(shifts + node);
+    for (Index cell = 0; cell < job.count; ++cell) {
+      CellEdges(job, first + static_cast<double>(cell)).store(job, cell * kTileSide + node);
+    }
   }
 }
 

@@ -90,30 +90,54 @@ inline float scan(const ScanJob& shared) {
   return largest(best);
 }
 
+/// Keeps `job.peaks` in order. Once they are full, only a better one than the last gets in.
+BEAMTRACK_INLINE void insert(const PeakJob& job, Peak peak, int& found) {
+  if (found == job.capacity && peak.score <= job.peaks[found - 1].score) return;
+  int place = found < job.capacity ? found++ : found - 1;
+  for (; place > 0 && job.peaks[place - 1].score < peak.score; --place) {
+    job.peaks[place] = job.peaks[place - 1];
+  }
+  job.peaks[place] = peak;
+}
+
 inline int find_peaks(const PeakJob& job) {
+  // Which vectors hold a peak cannot be predicted, so they are first noted without branching.
+  constexpr int kNotes = 32;
+  struct Note {
+    Index at;
+    std::uint64_t lanes;
+  } notes[kNotes];
+  int noted = 0;
   int found = 0;
-  float cutoff = job.cutoff;
-  for (Index row = 0; row < job.rows; ++row) {
-    for (Index col = 0; col < job.blocks * kBlockWidth; col += kFloats) {
-      const float* at = job.scores + row * job.stride + col;
-      const Floats score = load(at);
-      // Diagonal neighbours are left out on purpose: a slanted ridge then gives several starts.
-      const Floats rivals = xsimd::max(xsimd::max(load(at - 1), load(at + 1)),
-                                       xsimd::max(load(at - job.stride), load(at + job.stride)));
-      const auto is_peak = score >= xsimd::max(rivals, Floats(cutoff));
-      if (!xsimd::any(is_peak)) continue;
-      for (std::uint64_t lanes = lane_bits(is_peak); lanes != 0; lanes &= lanes - 1) {
-        const float* peak = at + std::countr_zero(lanes);
-        if (found == job.capacity && *peak <= cutoff) continue;
-        int place = found < job.capacity ? found++ : found - 1;
-        for (; place > 0 && job.peaks[place - 1].score < *peak; --place) {
-          job.peaks[place] = job.peaks[place - 1];
-        }
-        job.peaks[place] = {*peak, static_cast<std::int32_t>(peak - job.scores)};
-        if (found == job.capacity) cutoff = job.peaks[found - 1].score;
+  const auto collect = [&] {
+    for (int i = 0; i < noted; ++i) {
+      for (std::uint64_t lanes = notes[i].lanes; lanes != 0; lanes &= lanes - 1) {
+        const Index at = notes[i].at + std::countr_zero(lanes);
+        insert(job, {job.scores[at], static_cast<std::int32_t>(at)}, found);
       }
     }
+    noted = 0;
+  };
+  const Index stride = job.stride;
+  const Floats cutoff(job.cutoff);
+  for (Index col = 0; col < job.blocks * kBlockWidth; col += kFloats) {
+    const float* at = job.scores + col;
+    Floats above = load(at - stride);
+    Floats score = load(at);
+    for (Index row = 0; row < job.rows; ++row, at += stride) {
+      const Floats below = load(at + stride);
+      // Diagonal neighbours are left out on purpose: a slanted ridge then gives several starts.
+      const Floats rivals =
+          xsimd::max(xsimd::max(load(at - 1), load(at + 1)), xsimd::max(above, below));
+      const std::uint64_t lanes = lane_bits(score >= xsimd::max(rivals, cutoff));
+      notes[noted] = {at - job.scores, lanes};
+      noted += lanes != 0 ? 1 : 0;
+      if (noted == kNotes) collect();
+      above = score;
+      score = below;
+    }
   }
+  collect();
   return found;
 }
 

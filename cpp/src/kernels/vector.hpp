@@ -3,6 +3,7 @@
 #pragma once
 
 #include <bit>
+#include <cstring>
 #include <limits>
 #include <type_traits>
 #include <xsimd/xsimd.hpp>
@@ -31,6 +32,27 @@ constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 
 BEAMTRACK_INLINE Doubles load(const double* from) { return Doubles::load_unaligned(from); }
 BEAMTRACK_INLINE Floats load(const float* from) { return Floats::load_unaligned(from); }
+
+/// Reads one vector's worth of any count type.
+template <class Count>
+BEAMTRACK_INLINE Doubles load_as_doubles(const Count* from) {
+  double lanes[kDoubles];
+#ifdef _MSC_VER
+  for (Index i = 0; i < kDoubles; ++i) lanes[i] = static_cast<double>(from[i]);
+#else
+  // Left to the vectoriser, or to xsimd, narrow integers are converted one by one.
+  using Wider = std::conditional_t<(sizeof(Count) < 4), std::int32_t, Count>;
+  using Given [[gnu::vector_size(kDoubles * sizeof(Count))]] = Count;
+  using Widened [[gnu::vector_size(kDoubles * sizeof(Wider))]] = Wider;
+  using Converted [[gnu::vector_size(sizeof(lanes))]] = double;
+  Given given;
+  std::memcpy(&given, from, sizeof(given));
+  const auto converted =
+      __builtin_convertvector(__builtin_convertvector(given, Widened), Converted);
+  std::memcpy(lanes, &converted, sizeof(lanes));
+#endif
+  return load(lanes);
+}
 
 /// 0, 1, 2, … across the lanes.
 BEAMTRACK_INLINE Doubles lane_numbers() {
@@ -65,6 +87,9 @@ BEAMTRACK_INLINE std::uint64_t lane_bits(Floats::batch_bool_type lanes) {
 
 template <class T>
 BEAMTRACK_INLINE T largest(xsimd::batch<T> values) {
+#if XSIMD_VERSION_MAJOR >= 10
+  return xsimd::reduce_max(values);
+#else
   constexpr Index kLanes = xsimd::batch<T>::size;
   T lanes[kLanes];
   values.store_unaligned(lanes);
@@ -74,6 +99,7 @@ BEAMTRACK_INLINE T largest(xsimd::batch<T> values) {
     }
   }
   return lanes[0];
+#endif
 }
 
 /// Σ coefficients[i]·xⁱ, with the even and odd terms in two chains to halve the latency.
@@ -117,19 +143,30 @@ BEAMTRACK_INLINE Doubles exp_in_range(Doubles x) {
   return from_bits(bits_of(polynomial(rest, kTaylor)) + (bits_of(rounded) << 52));
 }
 
-/// ln x for a positive, finite, normal x, to 2 ulp.
-BEAMTRACK_INLINE Doubles log_positive(Doubles x) {
-  static constexpr double kAtanh[] = {2.0,      2.0 / 3,  2.0 / 5,  2.0 / 7,  2.0 / 9,
-                                      2.0 / 11, 2.0 / 13, 2.0 / 15, 2.0 / 17, 2.0 / 19};
-  constexpr std::uint64_t kOne = 0x3ff0000000000000;
-  constexpr std::uint64_t kRootHalf = 0x3fe6a09e667f3bcd;
-  const Words shifted = bits_of(x) + Words(kOne - kRootHalf);
-  const Doubles exponent =
-      from_bits((shifted >> 52) | bits_of(Doubles(kRounder))) - (kRounder + 1023);
-  const Doubles mantissa = from_bits((shifted & Words(0x000fffffffffffff)) + Words(kRootHalf));
-  const Doubles ratio = (mantissa - 1.0) / (mantissa + 1.0);
-  return xsimd::fma(ratio, polynomial(ratio * ratio, kAtanh), exponent * kLn2);
+struct LogRatio {
+  Doubles log;
+  Doubles per_top;  ///< 1 / top, which the same division gives.
+};
+
+/// ln(top / bottom) to a few ulp, for numbers from 1e-150 to 1e150.
+BEAMTRACK_INLINE LogRatio log_ratio(Doubles top, Doubles bottom) {
+  static constexpr double kAtanh[] = {2.0,      2.0 / 3,  2.0 / 5,  2.0 / 7,  2.0 / 9, 2.0 / 11,
+                                      2.0 / 13, 2.0 / 15, 2.0 / 17, 2.0 / 19, 2.0 / 21};
+  // A double's bits are nearly its log, so their difference gives the nearest power of two.
+  constexpr std::uint64_t kBias = std::uint64_t{2048} << 52U;
+  const Words doublings =
+      (bits_of(top) - bits_of(bottom) + Words(kBias + (std::uint64_t{1} << 51U))) >> 52;
+  const Doubles near = from_bits(bits_of(top) + Words(kBias) - (doublings << 52));
+  const Doubles exponent = from_bits(doublings | bits_of(Doubles(kRounder))) - (kRounder + 2048);
+  const Doubles both = near + bottom;
+  const Doubles per_product = 1.0 / (both * top);
+  const Doubles ratio = (near - bottom) * top * per_product;
+  return {xsimd::fma(ratio, polynomial(ratio * ratio, kAtanh), exponent * kLn2),
+          both * per_product};
 }
+
+/// ln x, for x from 1e-150 to 1e290.
+BEAMTRACK_INLINE Doubles log_positive(Doubles x) { return log_ratio(x, Doubles(1.0)).log; }
 
 /// Exponentiates in place; anything below e⁻⁷⁰⁰ becomes that.
 inline void exp_all(double* values, Index size) {

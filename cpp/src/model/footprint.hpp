@@ -58,16 +58,17 @@ class Footprint {
   kernels::CellsJob place(const Spot& spot, kernels::Derivatives derivatives, double reach,
                           bool crop, const double* counts = nullptr) noexcept {
     const int rows = 2 * derivatives + 1;
-    const auto along = [&](double centre, double sigma, Index length, double* profile) {
-      const Span span = crop ? cells_between(centre - reach * sigma, centre + reach * sigma, length)
-                             : Span{0, length};
-      kernels_->profile(profile_job(*cells_, span, centre, sigma, reach, profile, rows, stride_));
-      return span;
+    const auto along = [&](double centre, double sigma, Index length) {
+      return crop ? cells_between(centre - reach * sigma, centre + reach * sigma, length)
+                  : Span{0, length};
     };
+    const Span x = along(spot.x, spot.sigma_x, cells_->cols);
+    const Span y = along(spot.y, spot.sigma_y, cells_->rows);
     double* const profile_x = profiles_.data();
     double* const profile_y = profile_x + stride_ * kernels::kProfileRows;
-    const Span x = along(spot.x, spot.sigma_x, cells_->cols, profile_x);
-    const Span y = along(spot.y, spot.sigma_y, cells_->rows, profile_y);
+    kernels_->profiles(
+        profile_job(*cells_, x, spot.x, spot.sigma_x, reach, profile_x, rows, stride_),
+        profile_job(*cells_, y, spot.y, spot.sigma_y, reach, profile_y, rows, stride_));
     return cells_job(*cells_, spot, x, y, counts, profile_x, profile_y, stride_);
   }
 

@@ -17,7 +17,7 @@ class Frame {
   /// False if an unmasked count is NaN, infinite or negative.
   bool load(Counts counts) noexcept {
     totals_ = kernels_->load_frame[static_cast<int>(counts.type())](
-        {counts.data(), cells_->size, cells_->live.data(), counts_.data()});
+        {counts.data(), cells_->size, cells_->live.data(), counts_.data(), nullptr, nullptr});
     return totals_.sum <= kLargestTotal;
   }
 

@@ -4,19 +4,36 @@
 #include <cmath>
 
 namespace beamtrack::detail {
-namespace {
 
 using kernels::kTileSide;
 
-constexpr double kNodes[kTileSide] = {-0.9602898564975363, -0.7966664774136267, -0.5255324099163290,
-                                      -0.1834346424956498, 0.1834346424956498,  0.5255324099163290,
-                                      0.7966664774136267,  0.9602898564975363};
-constexpr double kWeights[kTileSide] = {0.1012285362903763, 0.2223810344533745, 0.3137066458778873,
-                                        0.3626837833783620, 0.3626837833783620, 0.3137066458778873,
-                                        0.2223810344533745, 0.1012285362903763};
+/// Nodes on [−1, 1].
+struct Rule {
+  double nodes[kTileSide];
+  double weights[kTileSide];
+};
+
+namespace {
+
+constexpr Rule kLegendre{
+    {-0.9602898564975363, -0.7966664774136267, -0.5255324099163290, -0.1834346424956498,
+     0.1834346424956498, 0.5255324099163290, 0.7966664774136267, 0.9602898564975363},
+    {0.1012285362903763, 0.2223810344533745, 0.3137066458778873, 0.3626837833783620,
+     0.3626837833783620, 0.3137066458778873, 0.2223810344533745, 0.1012285362903763}};
+constexpr const double* kNodes = kLegendre.nodes;
+
+/// Gauss-Hermite, for a function like a Gaussian whose standard deviation is 1 / `kPeakSpan`.
+constexpr double kPeakSpan = 5;
+constexpr Rule kHermite{
+    {-0.828909437225179, -0.560497172257508, -0.327303808487022, -0.107815962270275,
+     0.107815962270275, 0.327303808487022, 0.560497172257508, 0.828909437225179},
+    {0.303187629582408, 0.245154658284833, 0.224263171979742, 0.216245735154399, 0.216245735154399,
+     0.224263171979742, 0.245154658284833, 0.303187629582408}};
 
 /// A first tile spans this many steps of the scan's grid.
 constexpr Index kRootSteps = 4;
+/// A peak this far above everything else, in log-likelihood, is all that counts.
+constexpr double kLonePeakLead = 9;
 /// A tile that cannot shift the mean by this many cells is not halved.
 constexpr double kNegligibleShift = 3e-4;
 
@@ -51,17 +68,21 @@ struct Roughness {
 
 Cubature::Cubature(const Objective& objective)
     : reach_(objective.reach(1e-5)),
-      shares_(std::max(objective.cells().rows, objective.cells().cols)),
       profile_x_(objective.cells().cols * kTileSide),
       profile_y_(objective.cells().rows * kTileSide),
       ratios_(kTileSide * kTileSide) {}
 
-Cubature::Moments Cubature::integrate(const Objective& objective, const BeamScan& scan,
+Cubature::Moments Cubature::integrate(const Objective& objective, const GlobalSearch& search,
                                       const Optimum& peak, Point information,
                                       const std::function<bool()>& cancelled) noexcept {
+  const BeamScan& scan = *search.scan();
   const Grid& grid = scan.grid();
   const Buffer<float>& scores = scan.scores();
   peak_ = peak;
+  if (search.runner_up() < peak.value - kLonePeakLead &&
+      integrate_lone_peak(objective, scan, information)) {
+    return moments(true);
+  }
   sums_ = {};
   least_mass_ = std::min(peak.spot.sigma_x / std::sqrt(1 + information.x), grid.x().step) *
                 std::min(peak.spot.sigma_y / std::sqrt(1 + information.y), grid.y().step);
@@ -95,8 +116,52 @@ Cubature::Moments Cubature::integrate(const Objective& objective, const BeamScan
       }
     }
   }
+  return moments(complete);
+}
+
+bool Cubature::integrate_lone_peak(const Objective& objective, const BeamScan& scan,
+                                   Point information) noexcept {
+  const Spot& at = peak_.spot;
+  const Point spread{at.sigma_x / std::sqrt(information.x), at.sigma_y / std::sqrt(information.y)};
+  const Tile tile{{at.x, kPeakSpan * spread.x}, {at.y, kPeakSpan * spread.y}};
+  const auto inside = [](Interval interval, double length) {
+    return interval.half < std::min(interval.middle, length - interval.middle);
+  };
+  if (!inside(tile.x, objective.cells().width()) || !inside(tile.y, objective.cells().height())) {
+    return false;
+  }
+  const Grid& grid = scan.grid();
+  const Buffer<float>& table = scan.scores();
+  const double lead =
+      kLonePeakLead + scan.error() + std::log(static_cast<double>(table.size()) / 500);
+  const double cutoff = *std::ranges::max_element(table) - lead;
+  // Candidates above the cutoff must be those that a Gaussian peak would put there.
+  const auto drop = [&](double dx, double dy) {
+    return (dx * dx / (spread.x * spread.x) + dy * dy / (spread.y * spread.y)) / 2;
+  };
+  const double allowed = 2 * (lead + drop(grid.x().step / 2, grid.y().step / 2));
+  for (Index row = 0; row < grid.y().points; ++row) {
+    const double dy = static_cast<double>(row) * grid.y().step - at.y;
+    const float* scores = &table[grid.index(0, row)];
+    for (Index col = 0; col < grid.x().points; ++col) {
+      const double dx = static_cast<double>(col) * grid.x().step - at.x;
+      if (scores[col] >= cutoff && drop(dx, dy) > allowed) return false;
+    }
+  }
+  sums_ = {};
+  evaluate(objective, tile, kHermite);
+  add(tile, kHermite);
+  // The rule holds only if the posterior is about as wide as it assumed.
+  const auto as_assumed = [&](double squares, double deviation) {
+    return std::abs(std::log(squares / (sums_.mass * deviation * deviation))) < 0.45;
+  };
+  return as_assumed(sums_.xx, spread.x) && as_assumed(sums_.yy, spread.y) &&
+         sums_.xy * sums_.xy < 0.2 * sums_.xx * sums_.yy;
+}
+
+Cubature::Moments Cubature::moments(bool complete) const noexcept {
   const Point mean{sums_.x / sums_.mass, sums_.y / sums_.mass};
-  return {{peak.spot.x + mean.x, peak.spot.y + mean.y},
+  return {{peak_.spot.x + mean.x, peak_.spot.y + mean.y},
           {sums_.xx / sums_.mass - mean.x * mean.x, sums_.xy / sums_.mass - mean.x * mean.y,
            sums_.yy / sums_.mass - mean.y * mean.y},
           complete && sums_.mass > 0};
@@ -110,7 +175,7 @@ bool Cubature::refine(const Objective& objective, Tile root,
   while (pending > 0) {
     if (--tiles_left_ < 0 || (tiles_left_ % between_polls == 0 && cancelled())) return false;
     const Tile tile = stack_[--pending];
-    evaluate(objective, tile);
+    evaluate(objective, tile, kLegendre);
     const Roughness along_x(ratios_.data(), 1, kTileSide);
     const Roughness along_y(ratios_.data(), kTileSide, 1);
     const double highest = *std::ranges::max_element(ratios_) - peak_.value;
@@ -120,7 +185,7 @@ bool Cubature::refine(const Objective& objective, Tile root,
         1 + std::abs(tile.x.middle - peak_.spot.x) + std::abs(tile.y.middle - peak_.spot.y);
     if ((along_x.resolved() && along_y.resolved()) ||
         most_mass * lever < kNegligibleShift * std::max(least_mass_, sums_.mass)) {
-      add(tile);
+      add(tile, kLegendre);
       continue;
     }
     if (pending + 4 > kStackSize) return false;
@@ -138,16 +203,15 @@ bool Cubature::refine(const Objective& objective, Tile root,
   return true;
 }
 
-void Cubature::evaluate(const Objective& objective, Tile tile) noexcept {
+void Cubature::evaluate(const Objective& objective, Tile tile, const Rule& rule) noexcept {
   const Cells& cells = objective.cells();
   const auto tabulate = [&](Interval interval, double sigma, Index length, Buffer<double>& out) {
     const double extent = interval.half + reach_ * sigma;
     const Span span = cells_between(interval.middle - extent, interval.middle + extent, length);
-    for (Index node = 0; node < kTileSide; ++node) {
-      kernels_->profile(profile_job(cells, span, interval.middle + interval.half * kNodes[node],
-                                    sigma, objective.reach(), shares_.data()));
-      for (Index cell = 0; cell < span.count; ++cell) out[cell * kTileSide + node] = shares_[cell];
-    }
+    double shifts[kTileSide];
+    for (Index node = 0; node < kTileSide; ++node) shifts[node] = interval.half * rule.nodes[node];
+    kernels_->tile_profile(
+        profile_job(cells, span, interval.middle, sigma, objective.reach(), out.data()), shifts);
     return span;
   };
   const Spot& beam = objective.beam();
@@ -159,20 +223,20 @@ void Cubature::evaluate(const Objective& objective, Tile tile) noexcept {
   kernels_->tile(job, ratios_.data());
 }
 
-void Cubature::add(Tile tile) noexcept {
+void Cubature::add(Tile tile, const Rule& rule) noexcept {
   for (double& ratio : ratios_) ratio = std::max(ratio - peak_.value, -500.0);
   kernels_->exp(ratios_.data(), ratios_.size());
   for (Index row = 0; row < kTileSide; ++row) {
     Sums line{};
     for (Index col = 0; col < kTileSide; ++col) {
-      const double x = tile.x.middle + tile.x.half * kNodes[col] - peak_.spot.x;
-      const double mass = kWeights[col] * ratios_[row * kTileSide + col];
+      const double x = tile.x.middle + tile.x.half * rule.nodes[col] - peak_.spot.x;
+      const double mass = rule.weights[col] * ratios_[row * kTileSide + col];
       line.mass += mass;
       line.x += mass * x;
       line.xx += mass * x * x;
     }
-    const double y = tile.y.middle + tile.y.half * kNodes[row] - peak_.spot.y;
-    const double weight = kWeights[row] * tile.x.half * tile.y.half;
+    const double y = tile.y.middle + tile.y.half * rule.nodes[row] - peak_.spot.y;
+    const double weight = rule.weights[row] * tile.x.half * tile.y.half;
     sums_.mass += weight * line.mass;
     sums_.x += weight * line.x;
     sums_.y += weight * line.mass * y;

@@ -3,13 +3,14 @@
 #include <array>
 #include <functional>
 
-#include "search/beam_scan.hpp"
-#include "search/newton.hpp"
+#include "search/global_search.hpp"
 
 namespace beamtrack::detail {
 
+struct Rule;
+
 /// Integrates a known beam's likelihood over the array, on tiles of Gauss-Legendre nodes that are
-/// halved until they resolve it.
+/// halved until they resolve it. A lone, nearly Gaussian peak needs only one tile of its own.
 class Cubature {
  public:
   explicit Cubature(const Objective& objective);
@@ -21,8 +22,8 @@ class Cubature {
     bool complete;
   };
 
-  /// `scan`, `peak` and the Fisher `information` there describe the frame that `objective` holds.
-  Moments integrate(const Objective& objective, const BeamScan& scan, const Optimum& peak,
+  /// `search`, `peak` and the Fisher `information` there describe the frame that `objective` holds.
+  Moments integrate(const Objective& objective, const GlobalSearch& search, const Optimum& peak,
                     Point information, const std::function<bool()>& cancelled) noexcept;
 
  private:
@@ -38,16 +39,18 @@ class Cubature {
     double mass, x, y, xx, xy, yy;
   };
 
+  bool integrate_lone_peak(const Objective& objective, const BeamScan& scan,
+                           Point information) noexcept;
   bool refine(const Objective& objective, Tile root,
               const std::function<bool()>& cancelled) noexcept;
-  void evaluate(const Objective& objective, Tile tile) noexcept;
-  void add(Tile tile) noexcept;
+  void evaluate(const Objective& objective, Tile tile, const Rule& rule) noexcept;
+  void add(Tile tile, const Rule& rule) noexcept;
+  [[nodiscard]] Moments moments(bool complete) const noexcept;
 
   static constexpr std::size_t kStackSize = 128;
 
   const kernels::Kernels* kernels_ = &kernels::active();
   double reach_;
-  Buffer<double> shares_;
   Buffer<double> profile_x_;
   Buffer<double> profile_y_;
   Buffer<double> ratios_;

@@ -114,7 +114,7 @@ Optimum Evolution::search(Objective& objective, WidthRange widths,
     }
   }
   const Member& best = *std::ranges::max_element(members_, {}, &Member::value);
-  return {express(best.genes.data(), objective, widths), best.value, 0, !stopped};
+  return {express(best.genes.data(), objective, widths), best.value, !stopped};
 }
 
 }  // namespace beamtrack::detail

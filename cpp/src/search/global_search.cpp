@@ -12,6 +12,11 @@ constexpr double kThinWidth = 0.25;
 /// A thinner fit must gain this much, which is three standard deviations.
 constexpr double kThinEvidence = 4.5;
 
+/// In cells: the width below which peaks have twins, and how far from the centre to look for one.
+constexpr double kTwinWidth = 0.55;
+constexpr double kTwinNear = 0.1;
+constexpr double kTwinFar = 0.22;
+
 bool within(const Spot& a, const Spot& b, double sigmas) noexcept {
   return std::abs(a.x - b.x) < sigmas * std::max(a.sigma_x, b.sigma_x) &&
          std::abs(a.y - b.y) < sigmas * std::max(a.sigma_y, b.sigma_y);
@@ -59,18 +64,36 @@ void GlobalSearch::consider(const Optimum& optimum) noexcept {
 }
 
 void GlobalSearch::climb_scan(Objective& objective, BeamScan& scan) noexcept {
-  const float top = scan.score(objective.frame().counts());
-  for (const kernels::Peak peak : scan.rivals(top)) {
-    const Grid::Summit summit = scan.grid().summit(scan.scores(), peak);
-    if (peak.score + summit.headroom + scan.error() < top) continue;
+  const auto climb_from = [&](Point position) {
     Spot start = objective.beam();
-    start.x = summit.position.x;
-    start.y = summit.position.y;
+    start.x = position.x;
+    start.y = position.y;
     if (objective.freedom().varies(kernels::kBackground)) {
       start.background = std::max(start.background, 0.03 * objective.null_background());
     }
-    consider(climb(objective, start, widths_));
+    consider(climb(objective, start, widths_, best_));
+  };
+  const float top = scan.score(objective.frame().counts());
+  double margin = 0;
+  for (const kernels::Peak peak : scan.rivals(top)) {
+    const Grid::Summit summit = scan.grid().summit(scan.scores(), peak);
+    if (peak.score + summit.headroom + scan.error() < top) continue;
+    margin = std::max(margin, summit.headroom + scan.error());
+    climb_from(summit.position);
   }
+
+  // A thin beam leaks alike to either side of its cell, so a peak can have a twin across the
+  // cell's centre that the grid does not tell from it.
+  const auto try_twin = [&](double sigma, double Point::* axis) {
+    if (sigma >= kTwinWidth) return;
+    Point twin{best_.spot.x, best_.spot.y};
+    const double centre = std::floor(twin.*axis * (1 - 1e-15)) + 0.5;
+    const double offset = centre - twin.*axis;
+    twin.*axis = centre + std::copysign(std::clamp(std::abs(offset), kTwinNear, kTwinFar), offset);
+    if (scan.grid().highest_around(scan.scores(), twin) + margin >= top) climb_from(twin);
+  };
+  try_twin(objective.beam().sigma_x, &Point::x);
+  try_twin(objective.beam().sigma_y, &Point::y);
 }
 
 void GlobalSearch::climb_ladder(Objective& objective, WidthLadder& ladder,
@@ -92,7 +115,7 @@ void GlobalSearch::climb_ladder(Objective& objective, WidthLadder& ladder,
       best_.converged = false;
       break;
     }
-    consider(climb(objective, start.spot, widths_));
+    consider(climb(objective, start.spot, widths_, best_));
   }
 }
 

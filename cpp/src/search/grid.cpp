@@ -52,7 +52,9 @@ Buffer<float> tabulate(const Cells& cells, Index length, GridAxis axis, Index bl
                                           Footprint::kFullReach, shares.data()));
     for (Index cell = 0; cell < band.count; ++cell) {
       for (Index term = 0; term < terms; ++term) {
-        const double weight = std::pow(shares[cell] / peak, powers[static_cast<std::size_t>(term)]);
+        const double power = powers[static_cast<std::size_t>(term)];
+        const double weight =
+            power == 1 ? shares[cell] / peak : std::pow(shares[cell] / peak, power);
         // Products of smaller weights would be denormal, and slow.
         weights[band.weights + place(term, terms, cell, band.count) * block + point % block] =
             weight > 1e-10 ? static_cast<float>(weight) : 0;
@@ -111,11 +113,22 @@ Grid::Summit Grid::summit(const Buffer<float>& scores, kernels::Peak peak) const
   return {position, headroom / 4};
 }
 
+float Grid::highest_around(const Buffer<float>& scores, Point position) const noexcept {
+  const float* at = &scores[index(static_cast<Index>(position.x / x_.step),
+                                  static_cast<Index>(position.y / y_.step))];
+  return std::max({at[0], at[1], at[stride_], at[stride_ + 1]});
+}
+
 FilterInput::FilterInput(const Cells& cells, int terms)
     : cells_(&cells),
       terms_(terms),
       planes_(terms * plane_stride(cells)),
       partial_(round_up(cells.rows, kBlockHeight) * terms * kBlockWidth) {}
+
+FilterInput::FilterInput(const Cells& cells, const std::function<double(Index)>& map)
+    : FilterInput(cells, 1) {
+  for (Index cell = 0; cell < cells.size; ++cell) planes_[cell] = static_cast<float>(map(cell));
+}
 
 void FilterInput::set_residuals(const Buffer<double>& counts, double background,
                                 const Buffer<float>& slopes) noexcept {
@@ -170,8 +183,7 @@ float Filter::apply(FilterInput& input, const Buffer<float>* scale, const Buffer
 void Filter::accumulate(const Cells& cells, const Grid& grid, Sigma sigma, double power,
                         double reach, const std::function<double(Index)>& map,
                         Buffer<float>& table) {
-  FilterInput input(cells, 1);
-  input.planes_ = FilterInput::planes(cells, 1, [&](int, Index cell) { return map(cell); });
+  FilterInput input(cells, map);
   Filter(cells, grid, sigma, {&power, 1}, reach).apply(input, nullptr, table, table);
 }
 

@@ -42,6 +42,9 @@ class Grid {
   };
   [[nodiscard]] Summit summit(const Buffer<float>& scores, kernels::Peak peak) const noexcept;
 
+  /// The best score of the four candidates around a position on the array.
+  [[nodiscard]] float highest_around(const Buffer<float>& scores, Point position) const noexcept;
+
  private:
   const Cells* cells_;
   const kernels::Kernels* kernels_ = &kernels::active();
@@ -54,6 +57,9 @@ class Grid {
 class FilterInput {
  public:
   FilterInput(const Cells& cells, int terms);
+
+  /// One term, which holds `map`.
+  FilterInput(const Cells& cells, const std::function<double(Index cell)>& map);
 
   /// Fills each term's plane with slope × (count − noise). `slopes` comes from `planes`.
   void set_residuals(const Buffer<double>& counts, double background,

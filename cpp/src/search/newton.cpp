@@ -18,8 +18,20 @@ using kernels::kY;
 constexpr int kMaxSteps = 200;
 constexpr double kFirstRadius = 0.6;
 constexpr double kLargestRadius = 2;
+constexpr double kShortStep = 0.01;
+/// A generous bound on the square of the third derivative over the second.
+constexpr double kBendiness = 400;
 /// One step takes at most this share of the background, which so stays positive.
 constexpr double kBackgroundCut = 0.98;
+
+/// A concave climb is taken to gain at most this many times what its model predicts.
+constexpr double kOptimism = 4;
+
+/// In about the units of a step.
+double distance(const Spot& a, const Spot& b) noexcept {
+  return std::max({std::abs(a.x - b.x) / a.sigma_x, std::abs(a.y - b.y) / a.sigma_y,
+                   std::abs(b.sigma_x / a.sigma_x - 1), std::abs(b.sigma_y / a.sigma_y - 1)});
+}
 
 /// Steps are in the kernels' units, but for the background's, which is relative.
 template <int kSize>
@@ -31,11 +43,10 @@ class Climber {
   Climber(Objective& objective, WidthRange widths) noexcept
       : objective_(objective), cells_(objective.cells()), widths_(widths) {}
 
-  Optimum climb(Spot spot) noexcept {
+  Optimum climb(Spot spot, const Optimum& best) noexcept {
     kernels::CellSums sums;
     objective_.expand(spot, sums);
-    const double start_value = sums.value;
-    double value = start_value;
+    double value = sums.value;
     if (!std::isfinite(value)) return {.spot = spot};
     Model model = model_at(spot, sums);
     double radius = kFirstRadius;
@@ -43,15 +54,26 @@ class Climber {
       const typename Model::Step step = model.best_step(radius, objective_.tolerance());
       if (!std::isfinite(step.gain)) break;
       const double length = step.by.cwiseAbs().maxCoeff();
-      if (step.gain <= objective_.tolerance()) {
-        // A last short step is safe unchecked, and squares the error.
-        if (length < 0.02) {
+      // A short step is safe unchecked. Newton's squares the error, and so leaves about this much.
+      const bool is_short = length < kShortStep;
+      const double left =
+          step.is_newton && is_short ? step.gain * kBendiness * length * length : step.gain;
+      if (left <= objective_.tolerance()) {
+        if (is_short) {
           spot = moved(spot, step.by, model);
           value += step.gain;
         }
-        return {spot, value, value - start_value, true};
+        return {spot, value, true};
       }
       const Spot trial = moved(spot, step.by, model);
+      if (step.is_newton && value < best.value) {
+        if (value + kOptimism * step.gain < best.value)
+          return {trial, value + kOptimism * step.gain};
+        if (std::abs(value + step.gain - best.value) < step.gain / 3 &&
+            distance(trial, best.spot) < length / 3) {
+          return best;
+        }
+      }
       objective_.expand(trial, sums);
       const double gain = sums.value - value;
       if (!(gain > 0.2 * step.gain)) {
@@ -65,7 +87,7 @@ class Climber {
         model = model_at(spot, sums);
       }
     }
-    return {spot, value, value - start_value, false};
+    return {spot, value, false};
   }
 
  private:
@@ -142,10 +164,11 @@ class Climber {
 
 }  // namespace
 
-Optimum climb(Objective& objective, const Spot& start, WidthRange widths) noexcept {
+Optimum climb(Objective& objective, const Spot& start, WidthRange widths,
+              const Optimum& best) noexcept {
   return objective.freedom().count() == 2
-             ? Climber<2>(objective, widths).climb(start)
-             : Climber<kernels::kParameters>(objective, widths).climb(start);
+             ? Climber<2>(objective, widths).climb(start, best)
+             : Climber<kernels::kParameters>(objective, widths).climb(start, best);
 }
 
 }  // namespace beamtrack::detail

@@ -9,7 +9,6 @@ namespace beamtrack::detail {
 struct Optimum {
   Spot spot;
   double value = -std::numeric_limits<double>::infinity();
-  double rise = 0;  ///< Above the value at the start.
   bool converged = false;
 };
 
@@ -20,6 +19,9 @@ struct WidthRange {
 };
 
 /// Climbs from `start` to a local maximum on the array, by Newton steps in a trust region.
-Optimum climb(Objective& objective, const Spot& start, WidthRange widths) noexcept;
+/// Gives up, returning `best`, on finding that it heads there; and, returning a bound on the value
+/// that is not `converged`, on finding that it cannot beat it.
+Optimum climb(Objective& objective, const Spot& start, WidthRange widths,
+              const Optimum& best = {}) noexcept;
 
 }  // namespace beamtrack::detail

@@ -1,10 +1,11 @@
 // Maximising a quadratic model inside a box.
 #pragma once
 
-#include <Eigen/Cholesky>
-#include <Eigen/Eigenvalues>
-#include <Eigen/LU>
+#include <Eigen/Core>
 #include <algorithm>
+#include <limits>
+
+#include "search/factors.hpp"
 
 namespace beamtrack::detail {
 
@@ -18,6 +19,7 @@ class Quadratic {
   struct Step {
     Vector by;
     double gain;
+    bool is_newton = false;  ///< It reaches the maximum of a concave model.
   };
 
   Vector gradient;
@@ -34,69 +36,46 @@ class Quadratic {
       held[i] = low(i) == high(i) || (low(i) == 0 && gradient(i) < 0) ||
                 (high(i) == 0 && gradient(i) > 0);
     }
-    Vector newton;
-    if (solve(curvature, gradient, held, newton)) {
-      return scored(walk(curvature, newton, held, lowest, highest));
-    }
+    Factors factors(curvature, held, 0);
+    if (factors.concave()) return walk(factors, held, 0, lowest, highest);
 
-    // Not concave. Give each upward bend a slight downward one, which sends the step along it.
-    Eigen::SelfAdjointEigenSolver<Matrix> eigen;
-    eigen.computeDirect(without(curvature, held, curvature.cwiseAbs().maxCoeff()));
-    const Vector& bends = eigen.eigenvalues();
-    const double flattest = 1e-13 * bends.cwiseAbs().maxCoeff() + 1e-100;
-    const Matrix concave = eigen.eigenvectors() *
-                           bends.cwiseMax(-0.1 * bends).cwiseMax(flattest).asDiagonal() *
-                           eigen.eigenvectors().transpose();
-    Step best{Vector::Zero(), 0};
-    if (solve(concave, gradient, held, newton)) {
-      best = scored(walk(concave, newton, held, lowest, highest));
+    // Add just enough downward bend on every axis, which sends the step along the upward one.
+    constexpr int kTries = 50;
+    const double flattest = 1e-13 * curvature.cwiseAbs().maxCoeff() + 1e-100;
+    double damping = 0;
+    Vector upward;
+    for (int i = 0; i < kTries && !factors.concave(); ++i) {
+      upward = factors.upward_direction();
+      const double lack = -factors.upward_bend() / upward.squaredNorm();
+      damping = std::max({damping + 1.5 * lack, 2 * damping, flattest});
+      factors = Factors(curvature, held, damping);
     }
+    if (!factors.concave()) return {Vector::Zero(), std::numeric_limits<double>::quiet_NaN()};
+    Step best = walk(factors, held, damping, lowest, highest);
     if (best.gain > tolerance) return best;
     // On a line of symmetry the gradient vanishes even at a saddle.
     for (const double reach : {radius, -radius}) {
-      const Step escape =
-          scored((reach * eigen.eigenvectors().col(0)).cwiseMax(lowest).cwiseMin(highest));
+      const Step escape = scored((reach * upward.normalized()).cwiseMax(lowest).cwiseMin(highest));
       if (escape.gain > best.gain) best = escape;
     }
     return best;
   }
 
  private:
-  using Held = Eigen::Array<bool, kSize, 1>;
+  using Factors = detail::Factors<kSize>;
+  using Held = typename Factors::Held;
 
   [[nodiscard]] Step scored(const Vector& step) const noexcept {
     return {step, step.dot(gradient - 0.5 * (curvature * step))};
   }
 
-  static Matrix without(Matrix matrix, const Held& held, double diagonal) noexcept {
-    for (int i = 0; i < kSize; ++i) {
-      if (!held[i]) continue;
-      matrix.row(i).setZero();
-      matrix.col(i).setZero();
-      matrix(i, i) = diagonal;
-    }
-    return matrix;
-  }
-
-  /// The Newton step on the axes that are not held. False unless they are concave.
-  static bool solve(const Matrix& bend, const Vector& slope, const Held& held,
-                    Vector& step) noexcept {
-    const Matrix free_bend = without(bend, held, 1);
-    const Vector free_slope = held.select(0.0, slope);
-    if constexpr (kSize == 2) {
-      if (!(free_bend(0, 0) > 0 && free_bend.determinant() > 1e-250)) return false;
-      step = free_bend.inverse() * free_slope;
-    } else {
-      const Eigen::LLT<Matrix> factors(free_bend);
-      if (factors.info() != Eigen::Success) return false;
-      step = factors.solve(free_slope);
-    }
-    return true;
-  }
-
   /// Follows the Newton step to the first wall, holds that axis there, and goes on with the rest.
-  [[nodiscard]] Vector walk(const Matrix& bend, Vector heading, Held held, const Vector& lowest,
-                            const Vector& highest) const noexcept {
+  [[nodiscard]] Step walk(const Factors& factors, Held held, double damping, const Vector& lowest,
+                          const Vector& highest) const noexcept {
+    Vector heading = factors.solve(gradient);
+    if ((heading.array() >= lowest.array() && heading.array() <= highest.array()).all()) {
+      return {heading, scored(heading).gain, damping == 0};
+    }
     Vector step = Vector::Zero();
     for (int leg = 0; leg < kSize; ++leg) {
       int blocked = -1;
@@ -111,9 +90,11 @@ class Quadratic {
       if (blocked < 0) break;
       step(blocked) = heading(blocked) < 0 ? lowest(blocked) : highest(blocked);
       held[blocked] = true;
-      if (!solve(bend, gradient - bend * step, held, heading)) break;
+      const Factors rest(curvature, held, damping);
+      if (!rest.concave()) break;
+      heading = rest.solve(gradient - curvature * step - damping * step);
     }
-    return step;
+    return scored(step);
   }
 };
 

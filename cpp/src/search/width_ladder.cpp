@@ -48,20 +48,21 @@ Buffer<float> cell_weights(const Objective& objective) {
 }  // namespace
 
 WidthLadder::Rung WidthLadder::make_rung(const Objective& objective, Sigma sigma,
-                                         const Buffer<float>& weights) {
+                                         FilterInput& gains, FilterInput& weighted_gains) {
   const Cells& cells = objective.cells();
   const auto step = [](double width) { return std::max(0.55, 0.8 * width); };
   const Grid grid(cells, step(sigma.x), step(sigma.y));
-  const auto filtered = [&](double power, bool weighted) {
-    Buffer<float> table = grid.table(0);
-    Filter::accumulate(
-        cells, grid, sigma, power, kReach,
-        [&](Index cell) { return cells.gain[cell] * (weighted ? weights[cell] : 1); }, table);
-    return table;
+  const auto filter_of = [&](double power) {
+    return Filter(cells, grid, sigma, {&power, 1}, kReach);
   };
-  Buffer<float> captured = filtered(1, false);
-  Buffer<float> scale = filtered(2, true);
-  const Buffer<float> overlap = filtered(1, true);
+  Filter filter = filter_of(1);
+  Buffer<float> border = grid.table(0);
+  Buffer<float> captured = border;
+  Buffer<float> overlap = border;
+  Buffer<float> scale = border;
+  filter.apply(gains, nullptr, border, captured);
+  filter.apply(weighted_gains, nullptr, border, overlap);
+  filter_of(2).apply(weighted_gains, nullptr, border, scale);
   // A fitted background takes away the part of the beam that looks flat.
   const double mimicry =
       objective.freedom().varies(kernels::kBackground) ? 1 / cells.total_gain : 0;
@@ -72,12 +73,11 @@ WidthLadder::Rung WidthLadder::make_rung(const Objective& objective, Sigma sigma
                    ? static_cast<float>(1 / std::sqrt(std::max({norm, 0.01 * scale[i], least})))
                    : 0;
   }
-  constexpr double kPower = 1;
   return {sigma,
           grid,
-          Filter(cells, grid, sigma, {&kPower, 1}, kReach),
+          std::move(filter),
           std::move(scale),
-          grid.table(0),
+          std::move(border),
           std::move(captured),
           peak_share(cells, sigma.x) * peak_share(cells, sigma.y)};
 }
@@ -86,8 +86,12 @@ WidthLadder::WidthLadder(const Objective& objective, WidthRange widths)
     : input_(objective.cells(), 1) {
   auto tables = std::make_shared<Tables>();
   tables->weights = cell_weights(objective);
+  const Cells& cells = objective.cells();
+  FilterInput gains(cells, [&](Index cell) { return cells.gain[cell]; });
+  FilterInput weighted_gains(cells,
+                             [&](Index cell) { return cells.gain[cell] * tables->weights[cell]; });
   for (const Sigma sigma : rung_widths(objective, widths)) {
-    tables->rungs.push_back(make_rung(objective, sigma, tables->weights));
+    tables->rungs.push_back(make_rung(objective, sigma, gains, weighted_gains));
     scores_.push_back(tables->rungs.back().border);
   }
   starts_.resize(tables->rungs.size() * kPeaksARung);

@@ -36,7 +36,8 @@ class WidthLadder {
     Buffer<float> weights;
     std::vector<Rung> rungs;
   };
-  static Rung make_rung(const Objective& objective, Sigma sigma, const Buffer<float>& weights);
+  static Rung make_rung(const Objective& objective, Sigma sigma, FilterInput& gains,
+                        FilterInput& weighted_gains);
 
   std::shared_ptr<const Tables> tables_;
   FilterInput input_;

@@ -32,5 +32,5 @@ def maximum_likelihood(
     /,
 ) -> SharedEstimator: ...
 def posterior_mean(
-    array: DetectorArray, beam: Beam, detection_threshold: float, /
+    array: DetectorArray, beam: Beam, detection_threshold: float | None, /
 ) -> SharedEstimator: ...
