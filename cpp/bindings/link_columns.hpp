@@ -46,18 +46,23 @@ class DecisionColumns {
   }
 
   void append(std::span<const Decision> decisions) noexcept {
-    const auto copy = [&]<class T>(Column<T>& column, auto field) {
-      T* out = column.values + size_;
-      for (const Decision& decision : decisions) *out++ = static_cast<T>(decision.*field);
+    // Local pointers are known not to change when a byte is stored.
+    const auto copy = [decisions](auto* index, auto* symbols, auto* x, auto* y, auto* locked,
+                                  auto* status, auto* signal, auto* background) {
+      for (std::size_t i = 0; i < decisions.size(); ++i) {
+        const Decision& decision = decisions[i];
+        index[i] = decision.index;
+        symbols[i] = decision.symbol;
+        x[i] = decision.x;
+        y[i] = decision.y;
+        locked[i] = decision.locked;
+        status[i] = static_cast<std::uint8_t>(decision.status);
+        signal[i] = decision.signal;
+        background[i] = decision.background;
+      }
     };
-    copy(index_, &Decision::index);
-    copy(symbols_, &Decision::symbol);
-    copy(x_, &Decision::x);
-    copy(y_, &Decision::y);
-    copy(locked_, &Decision::locked);
-    copy(status_, &Decision::status);
-    copy(signal_, &Decision::signal);
-    copy(background_, &Decision::background);
+    copy(&index_[size_], &symbols_[size_], &x_[size_], &y_[size_], &locked_[size_], &status_[size_],
+         &signal_[size_], &background_[size_]);
     size_ += decisions.size();
   }
 

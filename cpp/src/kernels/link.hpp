@@ -8,7 +8,7 @@ namespace beamtrack::kernels {
 namespace {
 
 /// Rows are written in order, so that each one's spare lanes are overwritten by the next.
-inline double weigh(const CellsJob& shared, double* weights, std::int64_t* steps) {
+inline double weigh(const CellsJob& shared, double* weights, std::uint64_t* steps) {
   const CellsJob job = shared;  // A local copy is known not to change when weights are stored.
   const Doubles rounder(kRounder * kWeightStep);
   const Doubles zero(0.0);
@@ -24,8 +24,7 @@ inline double weigh(const CellsJob& shared, double* weights, std::int64_t* steps
       const Doubles least = xsimd::select(gain > zero, Doubles(kWeightStep), zero);
       const Doubles rounded = xsimd::max(log_positive(1.0 + pulse / noise), least) + rounder;
       (rounded - rounder).store_unaligned(weights + cell);
-      (bits_of(rounded) - bits_of(rounder))
-          .store_unaligned(reinterpret_cast<std::uint64_t*>(steps + cell));
+      (bits_of(rounded) - bits_of(rounder)).store_unaligned(steps + cell);
       captured += pulse;
     }
   }
@@ -37,14 +36,19 @@ inline void measure(const CellsJob& job, BeamSums& sums) {
   Doubles seen[3] = {zero, zero, zero};
   Doubles expected[3] = {zero, zero, zero};
   Doubles fisher[3][3] = {{zero, zero, zero}, {zero, zero, zero}, {zero, zero, zero}};
+  Doubles width[4] = {zero, zero, zero, zero};
   for (Index col = 0; col < job.cols; col += kDoubles) {
     const Index lanes = job.cols - col;
     const Doubles share_x = first_lanes(load(job.profile_x + col), lanes) * job.signal;
     const Doubles slope_x =
         first_lanes(load(job.profile_x + job.profile_stride + col), lanes) * job.signal;
+    const Doubles bend_x =
+        first_lanes(load(job.profile_x + kByCentreTwice * job.profile_stride + col), lanes) *
+        job.signal;
     for (Index row = 0; row < job.rows; ++row) {
       const Index cell = row * job.stride + col;
       const Doubles gain = load(job.gain + cell);
+      const Doubles bend_y = gain * job.profile_y[kByCentreTwice * job.profile_stride + row];
       const Doubles share_y = gain * job.profile_y[row];
       const Doubles slope_y = gain * job.profile_y[job.profile_stride + row];
       const Doubles by[3] = {slope_x * share_y, share_x * slope_y, share_x * share_y};
@@ -58,6 +62,12 @@ inline void measure(const CellsJob& job, BeamSums& sums) {
         expected[i] += by[i];
         for (int j = 0; j <= i; ++j) fisher[i][j] = xsimd::fma(relative, by[j], fisher[i][j]);
       }
+      const Doubles by_width = xsimd::fma(bend_x, share_y, share_x * bend_y);
+      const Doubles relative = by_width * per_mean;
+      width[0] = xsimd::fma(relative, count, width[0]);
+      width[1] += by_width;
+      width[2] = xsimd::fma(relative, by_width, width[2]);
+      width[3] = xsimd::fma(relative, by[2], width[3]);
     }
   }
   for (int i = 0; i < 3; ++i) {
@@ -65,61 +75,104 @@ inline void measure(const CellsJob& job, BeamSums& sums) {
     sums.expected[i] = sum(expected[i]);
     for (int j = 0; j <= i; ++j) sums.fisher[i][j] = sums.fisher[j][i] = sum(fisher[i][j]);
   }
+  sums.width_seen = sum(width[0]);
+  sums.width_expected = sum(width[1]);
+  sums.width_fisher = sum(width[2]);
+  sums.width_by_signal = sum(width[3]);
 }
 
-/// eˣ for x ≤ 0, to 4e-6 of itself, or e⁻⁴⁰ if that is more. Only the tracker sees these.
+/// eˣ for x ≤ 0, to 1e-4 of itself, or e⁻⁴⁰ if that is more. Only the tracker sees these.
 BEAMTRACK_INLINE Doubles rough_exp(Doubles x) {
-  const Doubles doublings = xsimd::max(x, Doubles(-40.0)) * (1 / kLn2);
-  const Doubles rounded = doublings + kRounder;
-  const Doubles rest = doublings - (rounded - kRounder);
-  Doubles power = xsimd::fma(rest, Doubles(0.009582853), Doubles(0.055906425));
-  power = xsimd::fma(power, rest, Doubles(0.240240986));
-  power = xsimd::fma(power, rest, Doubles(0.693124193));
+  const Doubles near = xsimd::max(x, Doubles(-40.0));
+  const Doubles rounded = xsimd::fma(near, Doubles(1 / kLn2), Doubles(kRounder));
+  const Doubles rest = xsimd::fms(near, Doubles(1 / kLn2), rounded - kRounder);
+  Doubles power = xsimd::fma(rest, Doubles(0.05500893), Doubles(0.24221096));
+  power = xsimd::fma(power, rest, Doubles(0.69328293));
   power = xsimd::fma(power, rest, Doubles(1.0));
   return from_bits(bits_of(power) + (bits_of(rounded) << 52));
 }
 
-inline void decide(const GroupJob& shared) {
-  const GroupJob job = shared;
-  const Index size = job.order * kGroupSymbols;
-  if (job.steps != nullptr) {
-    const std::int64_t* __restrict steps = job.steps;
-    double* __restrict scores = job.scores;
-    for (Index i = 0; i < size; ++i) scores[i] = static_cast<double>(steps[i]) * kWeightStep;
-  }
-  // One sum holds both the number of best slots and, where there is but one, which it is.
-  constexpr double kPerSlot = 0x1p-16;
+/// Exact below 2⁵² steps, and close above.
+BEAMTRACK_INLINE Doubles score_of(const std::uint64_t* steps) {
+#ifdef __AVX512DQ__
+  return Doubles(_mm512_cvtepu64_pd(_mm512_loadu_si512(steps))) * kWeightStep;
+#else
+  const Words whole = Words::load_unaligned(steps);
+  const Doubles low_unit(0x1p52 * kWeightStep);
+  const Doubles high_unit(0x1p84 * kWeightStep);
+  return (from_bits((whole >> 32) | bits_of(high_unit)) - (high_unit + low_unit)) +
+         from_bits((whole & Words(0xffffffff)) | bits_of(low_unit));
+#endif
+}
+
+// Each step is taken for all the symbols before the next, so that their latencies overlap.
+inline void decide(const DecideJob& shared) {
+  const DecideJob job = shared;
+  Verdicts& verdicts = *job.verdicts;
+  const Index first = job.first - job.first % kDoubles;
+  const Index end = job.order * job.width;
   const Doubles zero(0.0);
-  const Doubles rounder(kRounder * kPosteriorStep);
-  for (Index lane = 0; lane < kGroupSymbols; lane += kDoubles) {
+  for (Index lane = first; lane < job.last; lane += kDoubles) {
     Doubles best = zero;
-    for (Index i = lane; i < size; i += kGroupSymbols)
-      best = xsimd::max(best, load(job.scores + i));
+    for (Index i = lane; i < end; i += job.width) {
+      const Doubles score = job.steps != nullptr ? score_of(job.steps + i) : load(job.scores + i);
+      score.store_unaligned(job.scores + i);
+      best = xsimd::max(best, score);
+    }
+    best.store_unaligned(verdicts.best + lane);
+  }
+  // Each best slot adds its number less this, so two of them leave the sum below −this.
+  constexpr double kMark = 1024;
+  for (Index lane = first; lane < job.last; lane += kDoubles) {
+    const Doubles best = load(verdicts.best + lane);
     Doubles total = zero;
     Doubles squares = zero;
-    Doubles marks = zero;
-    Doubles mark(1.0);
-    for (Index i = lane; i < size; i += kGroupSymbols) {
+    Doubles marks(kMark);
+    Doubles mark(-kMark);
+    for (Index i = lane; i < end; i += job.width) {
       const Doubles score = load(job.scores + i);
       const Doubles odds = rough_exp(score - best);
       odds.store_unaligned(job.posteriors + i);
       total += odds;
       squares = xsimd::fma(odds, odds, squares);
-      marks += xsimd::select(score == best, mark, zero);
-      mark += kPerSlot;
+      marks = xsimd::select(score == best, marks + mark, marks);
+      mark += 1.0;
     }
+    marks.store_unaligned(verdicts.slot + lane);
+    total.store_unaligned(verdicts.total + lane);
+    squares.store_unaligned(verdicts.purity + lane);
+  }
+  const Doubles rounder(kRounder * kPosteriorStep);
+  for (Index lane = first; lane < job.last; lane += kDoubles) {
+    const Doubles total = load(verdicts.total + lane);
     const Doubles share = 1.0 / total;
-    for (Index i = lane; i < size; i += kGroupSymbols) {
+    (load(verdicts.best + lane) + log_positive(total)).store_unaligned(verdicts.total + lane);
+    (load(verdicts.purity + lane) * share * share).store_unaligned(verdicts.purity + lane);
+    for (Index i = lane; i < end; i += job.width) {
       const Doubles rounded = xsimd::fma(load(job.posteriors + i), share, rounder);
       (rounded - rounder).store_unaligned(job.posteriors + i);
     }
-    const Doubles ties = (marks + kRounder) - kRounder;
-    best.store_unaligned(job.verdicts->best + lane);
-    ties.store_unaligned(job.verdicts->ties + lane);
-    ((marks - ties) * (1 / kPerSlot)).store_unaligned(job.verdicts->slot + lane);
-    (best + log_positive(total)).store_unaligned(job.verdicts->total + lane);
-    (squares * share * share).store_unaligned(job.verdicts->purity + lane);
   }
+}
+
+inline void place_tags(const PlaceJob& shared) {
+  const PlaceJob job = shared;
+  const std::int64_t* __restrict ticks = job.ticks;
+  std::int32_t* __restrict places = job.places;
+  // Half a slot is far more than a float's rounding, so this division is exact.
+  const float per_symbol = 1.0F / static_cast<float>(job.slots);
+  const std::int32_t wrap = job.slots * job.width - 1;
+  for (Index i = 0; i < job.size; ++i) {
+    const auto slot = static_cast<std::int32_t>(
+        (static_cast<std::uint64_t>(ticks[i]) * job.rate + job.offset) >> std::uint64_t{job.shift});
+    const auto symbol = static_cast<std::int32_t>((static_cast<float>(slot) + 0.5F) * per_symbol);
+    places[i] = slot * job.width - symbol * wrap;
+  }
+}
+
+inline void narrow(const std::int64_t* __restrict values, Index size,
+                   std::int32_t* __restrict out) {
+  for (Index i = 0; i < size; ++i) out[i] = static_cast<std::int32_t>(values[i]);
 }
 
 inline void add_scaled(const double* values, double factor, Index size, double* sums) {
@@ -147,7 +200,8 @@ inline bool events_in_order(const std::int64_t* ticks, const std::int64_t* cells
   return faults >> 63U == 0;
 }
 
-constexpr LinkKernels kLinkKernels{weigh, measure, decide, add_scaled, events_in_order};
+constexpr LinkKernels kLinkKernels{weigh,  measure,    decide,         place_tags,
+                                   narrow, add_scaled, events_in_order};
 
 }  // namespace
 }  // namespace beamtrack::kernels

@@ -16,34 +16,57 @@ struct BeamSums {
   double seen[3];       ///< Σ z·d/m
   double expected[3];   ///< Σ d
   double fisher[3][3];  ///< Σ d·dᵀ/m
+  // With w the derivative by the log of both widths:
+  double width_seen;       ///< Σ z·w/m
+  double width_expected;   ///< Σ w
+  double width_fisher;     ///< Σ w²/m
+  double width_by_signal;  ///< Σ w·p/m
 };
 
 /// Symbols are decided side by side, in groups of this many.
 constexpr Index kGroupSymbols = 8;
+constexpr Index kMostSymbols = 32;
 
-struct GroupVerdicts {
-  double best[kGroupSymbols];    ///< The highest score.
-  double slot[kGroupSymbols];    ///< Which slot has it, if only one does.
-  double ties[kGroupSymbols];    ///< How many slots have it.
-  double total[kGroupSymbols];   ///< ln Σ exp(score)
-  double purity[kGroupSymbols];  ///< Σ posterior²
+/// One entry a symbol.
+struct Verdicts {
+  double best[kMostSymbols];    ///< The highest score.
+  double slot[kMostSymbols];    ///< Which slot has it, or negative if several do.
+  double total[kMostSymbols];   ///< ln Σ exp(score)
+  double purity[kMostSymbols];  ///< Σ posterior²
 };
 
-/// Each table is [slot][kGroupSymbols].
-struct GroupJob {
+/// Each table is [slot][width]. Symbols beside [first, last) in their groups may be decided too.
+struct DecideJob {
   Index order;
-  const std::int64_t* steps;  ///< If not null, the scores are first set from these.
+  Index width;
+  Index first;
+  Index last;
+  const std::uint64_t* steps;  ///< If not null, the scores are first set from these.
   double* scores;
   double* posteriors;
-  GroupVerdicts* verdicts;
+  Verdicts* verdicts;
+};
+
+/// A tag's slot, counted on through the symbols, is (tick × rate + offset) mod 2⁶⁴ >> shift.
+struct PlaceJob {
+  const std::int64_t* ticks;
+  Index size;
+  std::uint64_t rate;
+  std::uint64_t offset;
+  unsigned shift;
+  std::int32_t slots;  ///< In a symbol.
+  std::int32_t width;
+  std::int32_t* places;  ///< Receives each tag's place in a table of [slot][width].
 };
 
 struct LinkKernels {
   /// Writes ln(1 + pulse/noise), at least one step for a cell that sees light, both as a number
   /// and in steps. Cells just past the rectangle may get that least weight. Returns Σ pulse.
-  double (*weigh)(const CellsJob&, double* weights, std::int64_t* steps);
+  double (*weigh)(const CellsJob&, double* weights, std::uint64_t* steps);
   void (*measure)(const CellsJob&, BeamSums&);
-  void (*decide)(const GroupJob&);
+  void (*decide)(const DecideJob&);
+  void (*place_tags)(const PlaceJob&);
+  void (*narrow)(const std::int64_t* values, Index size, std::int32_t* out);
   void (*add_scaled)(const double* values, double factor, Index size, double* sums);
   /// Whether no tick is below the one before it, and every cell is in [0, cell_count).
   bool (*events_in_order)(const std::int64_t* ticks, const std::int64_t* cells, Index size,

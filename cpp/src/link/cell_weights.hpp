@@ -23,7 +23,7 @@ class CellWeights {
   }
 
   [[nodiscard]] const Buffer<double>& values() const noexcept { return values_; }
-  [[nodiscard]] const Buffer<std::int64_t>& steps() const noexcept { return steps_; }
+  [[nodiscard]] const Buffer<std::uint64_t>& steps() const noexcept { return steps_; }
   [[nodiscard]] const Window& window() const noexcept { return window_; }
   /// The mean photons that a pulse adds.
   [[nodiscard]] double pulse() const noexcept { return pulse_; }
@@ -42,7 +42,7 @@ class CellWeights {
   const Cells* cells_;
   const kernels::Kernels* kernels_ = &kernels::active();
   Buffer<double> values_;
-  Buffer<std::int64_t> steps_;
+  Buffer<std::uint64_t> steps_;
   Window window_;
   double pulse_ = 0;
 };

@@ -87,7 +87,7 @@ void DecisionLoop::begin_turn() noexcept {
   // Only the window is read, so what other cells gather need not be cleared.
   weights_.window().each_run(
       *cells_, [&](Index first, Index count) { std::fill_n(&pulse_counts_[first], count, 0.0); });
-  std::ranges::fill(table_.steps(), 0);
+  table_.clear_steps();
   predicted_ = follower_.track(0);
   length_ = follower_.turn();
   done_ = 0;

@@ -24,7 +24,10 @@ constexpr double kTrialLength = 8;
 /// Under lock the signal is held at least this firmly, so that an outage uses up the evidence
 /// before it can pass for a fade.
 constexpr double kLockedSignalInformation = 100;
-constexpr int kMostRefinements = 20;
+constexpr int kMostRefinements = 40;
+constexpr double kMostWidening = 4;
+
+double squared(double value) noexcept { return value * value; }
 
 Spot checked_spot(const Cells& cells, const Beam& beam, double step_rms) {
   require_non_negative("step_rms", step_rms);
@@ -32,9 +35,9 @@ Spot checked_spot(const Cells& cells, const Beam& beam, double step_rms) {
   return cells.spot_of(beam);
 }
 
-/// Within a turn a random walk covers an eighth of a sigma, and steady motion under one.
+/// Within a turn a random walk covers a seventh of a sigma, and steady motion under one.
 Index symbols_a_turn(double crossing_time) noexcept {
-  const double symbols = std::min(crossing_time * crossing_time / 64, 0.65 * crossing_time);
+  const double symbols = std::min(crossing_time * crossing_time / 48, 0.85 * crossing_time);
   const auto turn = static_cast<Index>(std::clamp(symbols, 1.0, double{Follower::kLongestTurn}));
   return turn < kernels::kGroupSymbols ? turn : turn - turn % kernels::kGroupSymbols;
 }
@@ -77,6 +80,21 @@ Motion::Measurement measurement_of(const kernels::BeamSums& sums, const Spot& sp
           worth * information.cwiseProduct(per_sigma * per_sigma.transpose())};
 }
 
+/// The relative change in the beam's width that the counts call for. It is 0 unless they leave no
+/// doubt, or a change is already `underway`: a faint beam is better served by the width as given.
+double width_change(const kernels::BeamSums& sums, const Exposure& exposure,
+                    bool underway) noexcept {
+  constexpr double kLeastInformation = 100;
+  const double mimic = sums.width_by_signal / sums.fisher[2][2];
+  const double score = sums.width_seen - exposure.pulses * sums.width_expected -
+                       mimic * (sums.seen[2] - exposure.pulses * sums.expected[2]);
+  const double information = exposure.purity * (sums.width_fisher - mimic * sums.width_by_signal);
+  if (!(information > kLeastInformation) || std::abs(score) < 0.002 * information) return 0;
+  const bool called_for =
+      underway ? score * score > information : is_surprising(score, information);
+  return called_for ? std::clamp(score / information, -0.3, 0.3) : 0;
+}
+
 }  // namespace
 
 Follower::Follower(const Cells& cells, const Beam& beam, double step_rms, Input input)
@@ -105,22 +123,23 @@ void Follower::reset() noexcept {
   acquisition_.clear();
 }
 
-Spot Follower::spot_of(const Motion::Belief& belief, double signal) const noexcept {
+Spot Follower::spot_of(const Motion::Belief& belief, const Target& target) const noexcept {
   const auto widened = [&](double sigma, int axis) {
-    return std::sqrt(sigma * sigma + std::max(belief.covariance(axis, axis), 0.0));
+    return std::sqrt(squared(sigma * target.widening) +
+                     std::max(belief.covariance(axis, axis), 0.0));
   };
-  return with_finite_contrast({belief.position.x(), belief.position.y(), signal,
+  return with_finite_contrast({belief.position.x(), belief.position.y(), target.signal.value,
                                background_.cautious_value(), widened(beam_.sigma_x, 0),
                                widened(beam_.sigma_y, 1)});
 }
 
 const Patch& Follower::expect() noexcept {
   if (searching()) {
-    patch_.flood(spot_of(known_.motion.after(0), known_.signal.value));
+    patch_.flood(spot_of(known_.motion.after(0), known_));
   } else {
     const Target& target = followed();
     const double middle = lag_ + static_cast<double>(turn_ - 1) / 2;
-    patch_.place(spot_of(target.motion.after(middle), target.signal.value), Window::whole(*cells_));
+    patch_.place(spot_of(target.motion.after(middle), target), Window::whole(*cells_));
   }
   return patch_;
 }
@@ -154,7 +173,7 @@ bool Follower::holds(const Exposure& exposure, double evidence) noexcept {
 
 void Follower::follow(const Buffer<double>& counts, const Exposure& exposure,
                       bool present) noexcept {
-  const double signal_photons = refine(counts, exposure, present);
+  const double signal_photons = correct(counts, exposure, present);
   const double others = exposure.photons - signal_photons;
   const double expected = background_.photons_in(exposure.slots);
   if (learns_background_) background_.learn(others, exposure.slots);
@@ -170,12 +189,36 @@ void Follower::follow(const Buffer<double>& counts, const Exposure& exposure,
   }
 }
 
-// An iterated Kalman update: one pass is enough unless the beam is bright or was poorly predicted.
+double Follower::evidence_in(const Buffer<double>& counts) const noexcept {
+  kernels::CellSums sums;
+  kernels_->sum_cells[kernels::kPoisson][kernels::kNone](patch_.job(counts.data()), sums);
+  return sums.value;
+}
+
 // Returns the photons that were the beam's.
-double Follower::refine(const Buffer<double>& counts, const Exposure& exposure,
+double Follower::correct(const Buffer<double>& counts, const Exposure& exposure,
+                         bool present) noexcept {
+  Target& target = followed();
+  const Target prior = target;
+  const double photons = refine(counts, exposure, prior, present);
+  if (input_ == Input::Symbols || target.widening == prior.widening) return photons;
+
+  // A beam that changes its shape may have a side lobe, which a wider fit would take in.
+  const Target narrow = target;
+  const double narrow_evidence = evidence_in(counts);
+  target.widening = std::min(1.5 * target.widening, kMostWidening);
+  patch_.place(spot_of(target.motion.after(0), target), Window::whole(*cells_));
+  const double wide_photons = refine(counts, exposure, prior, present);
+  if (evidence_in(counts) > narrow_evidence) return wide_photons;
+  target = narrow;
+  return photons;
+}
+
+// An iterated Kalman update, from the beam in the patch. One pass is enough unless the beam is
+// bright or was poorly predicted.
+double Follower::refine(const Buffer<double>& counts, const Exposure& exposure, Target prior,
                         bool present) noexcept {
   Target& target = followed();
-  Target prior = target;
   const Window valid = input_ == Input::Frames ? Window::whole(*cells_) : patch_.window();
   double signal_photons = 0;
   double damping = 1;
@@ -192,7 +235,7 @@ double Follower::refine(const Buffer<double>& counts, const Exposure& exposure,
         is_surprising(excess, curvature * (1 + curvature / prior.signal.information))) {
       prior.signal.information = 0;
     }
-    Target next{prior.motion, prior.signal.given(spot.signal, excess, curvature)};
+    Target next{prior.motion, prior.signal.given(spot.signal, excess, curvature), target.widening};
     if (sums.seen[2] > 0) next.motion.update(measurement);
     Motion::Belief belief = next.motion.after(0);
     if (!std::isfinite(belief.position.sum() + belief.covariance.sum() + next.signal.value)) break;
@@ -201,7 +244,7 @@ double Follower::refine(const Buffer<double>& counts, const Exposure& exposure,
 
     // The expansion errs by about the square of the step plus the change in the beam's variance.
     const Vector variance(spot.sigma_x * spot.sigma_x, spot.sigma_y * spot.sigma_y);
-    const Vector own(beam_.sigma_x * beam_.sigma_x, beam_.sigma_y * beam_.sigma_y);
+    const Vector own = (target.widening * Vector(beam_.sigma_x, beam_.sigma_y)).cwiseAbs2();
     const Vector step = belief.position - measurement.at;
     const double stride = step.cwiseAbs2().cwiseQuotient(variance).maxCoeff();
     const Vector narrowing = variance - own - belief.covariance.diagonal();
@@ -209,14 +252,18 @@ double Follower::refine(const Buffer<double>& counts, const Exposure& exposure,
     const double precision = measurement.information.diagonal().dot(variance) / 2;
     if (error < 0.25 && error * error * precision < 2 &&
         std::abs(next.signal.value - spot.signal) < 0.3 * spot.signal) {
-      break;
+      const double change = width_change(sums, exposure, target.widening != prior.widening);
+      const double widening =
+          std::clamp(target.widening * (1 + change), 1 / kMostWidening, kMostWidening);
+      if (widening == target.widening) break;
+      target.widening = widening;
     }
     if (step.dot(last_step) < -0.5 * last_step.squaredNorm()) damping /= 2;
     last_step = step;
     belief.position = measurement.at + step * (damping / std::max(1.0, std::sqrt(stride)));
     // A beam still on its way stays wide enough to see where it is going.
     belief.covariance.diagonal() += (step.cwiseAbs2() / 4).cwiseMin(variance - own);
-    patch_.place(spot_of(belief, next.signal.value), valid);
+    patch_.place(spot_of(belief, target), valid);
   }
   return signal_photons;
 }
@@ -273,6 +320,7 @@ void Follower::try_out(const Sighting& sighting, const Exposure& latest) noexcep
                           (exposure.time - latest.time) / 2);
   candidate_.signal = {std::max(sighting.signal, SignalLevel::kFaintest),
                        std::clamp(sighting.evidence, 4.0, SignalLevel::kMostInformation)};
+  candidate_.widening = 1;
   if (learns_background_) {
     background_.forget();
     background_.learn(exposure.photons - sighting.signal_photons, exposure.slots);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "beamtrack/tracker.hpp"
+#include "kernels/link_jobs.hpp"
 #include "link/acquisition.hpp"
 #include "link/levels.hpp"
 #include "link/motion.hpp"
@@ -16,7 +17,7 @@ class Follower {
     Frames,   ///< One a turn.
     Symbols,  ///< A few a turn, weighed by the beam that was expected.
   };
-  static constexpr Index kLongestTurn = 32;
+  static constexpr Index kLongestTurn = kernels::kMostSymbols;
 
   /// Throws `std::invalid_argument`.
   Follower(const Cells& cells, const Beam& beam, double step_rms, Input input);
@@ -28,6 +29,8 @@ class Follower {
 
   /// The beam of the coming turn, widened by the doubt about its position.
   const Patch& expect() noexcept;
+  /// The log-likelihood ratio of that beam to none, in a plain frame.
+  [[nodiscard]] double evidence_in(const Buffer<double>& counts) const noexcept;
   /// `evidence` is the log-likelihood ratio of the expected beam to none. For symbols, `counts`
   /// need be right only in that beam's window.
   void observe(const Buffer<double>& counts, const Exposure& exposure, double evidence) noexcept;
@@ -49,13 +52,16 @@ class Follower {
   struct Target {
     Motion motion;
     SignalLevel signal;
+    double widening = 1;  ///< Of the beam as it was given.
   };
 
   [[nodiscard]] Target& followed() noexcept { return locked() ? known_ : candidate_; }
-  [[nodiscard]] Spot spot_of(const Motion::Belief& belief, double signal) const noexcept;
+  [[nodiscard]] Spot spot_of(const Motion::Belief& belief, const Target& target) const noexcept;
   [[nodiscard]] bool holds(const Exposure& exposure, double evidence) noexcept;
   void follow(const Buffer<double>& counts, const Exposure& exposure, bool present) noexcept;
-  double refine(const Buffer<double>& counts, const Exposure& exposure, bool present) noexcept;
+  double correct(const Buffer<double>& counts, const Exposure& exposure, bool present) noexcept;
+  double refine(const Buffer<double>& counts, const Exposure& exposure, Target prior,
+                bool present) noexcept;
   void search(const Buffer<double>& counts, const Exposure& exposure) noexcept;
   void look_for_rival(const Buffer<double>& counts, const Exposure& exposure) noexcept;
   [[nodiscard]] std::optional<Sighting> guess_flood(const Buffer<double>& counts,

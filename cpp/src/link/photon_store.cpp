@@ -9,42 +9,83 @@ namespace {
 
 constexpr Index kLeastCapacity = 8192;
 
+/// Asks for the tags that a later call is likely to bring, so that the wait for memory overlaps
+/// with work. The address need not be valid.
+void prefetch_beyond([[maybe_unused]] const std::int64_t* tag) noexcept {
+#ifdef __GNUC__
+  constexpr std::uintptr_t kAhead = 4096 * sizeof(std::int64_t);
+  // NOLINTNEXTLINE(performance-no-int-to-ptr)
+  __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(tag) + kAhead),
+                     0, 2);
+#endif
+}
+
+/// Calls `each` for 0 to `count` − 1, and `each_line` before every eighth. Unrolled by hand, as
+/// these two loops over the photons are most of a receiver's work.
+template <class Each, class EachLine>
+void in_eights(Index count, const Each& each, const EachLine& each_line) noexcept {
+  Index i = 0;
+  for (; i + 8 <= count; i += 8) {
+    each_line(i);
+    for (Index k = 0; k < 8; ++k) each(i + k);
+  }
+  for (; i < count; ++i) each(i);
+}
+
 }  // namespace
 
 // Condensing passes over every cell, which as many photons have then paid for.
 PhotonStore::PhotonStore(const Cells& cells)
-    : photons_(std::max(kLeastCapacity, cells.size)), latest_(cells.size), earlier_(cells.size) {}
+    : places_(std::max(kLeastCapacity, cells.size)),
+      cells_(places_.size()),
+      latest_(cells.size),
+      earlier_(cells.size) {}
+
+void PhotonStore::add(std::span<const std::int64_t> ticks, std::span<const std::int64_t> cells,
+                      const CellWeights& weights, SlotTable& table) noexcept {
+  const Index count = std::ssize(cells);
+  kernels_->link->narrow(cells.data(), count, &cells_[size_]);
+  const std::int32_t* const places = &places_[size_];
+  const std::int64_t* const cell = cells.data();
+  const std::uint64_t* const weight = weights.steps().data();
+  std::uint64_t* const scores = table.steps().data();
+  in_eights(
+      count, [=](Index i) { scores[places[i]] += weight[cell[i]]; },
+      [=, tick = ticks.data()](Index i) {
+        prefetch_beyond(tick + i);
+        prefetch_beyond(cell + i);
+      });
+  size_ += count;
+}
 
 void PhotonStore::release(const SlotTable& table, std::optional<Index> open,
                           Buffer<double>& sums) noexcept {
   const double* const posteriors = table.posteriors().data();
-  const Photon* const first = photons_.data();
-  const Photon* last = first + size_;
-  while (open && last != first && table.is_of_symbol(last[-1].place, *open)) --last;
-  double* const cells = sums.data();
-  for (const Photon* photon = first; photon != last; ++photon) {
-    cells[photon->cell] += posteriors[photon->place];
-  }
-  if (last != first) size_ = std::copy(last, first + size_, photons_.data()) - first;
+  const std::int32_t* const places = places_.data();
+  const std::int32_t* const cells = cells_.data();
+  double* const sum = sums.data();
+  Index decided = size_;
+  while (open && decided > 0 && table.symbol_at(places[decided - 1]) == *open) --decided;
+  in_eights(decided, [=](Index i) { sum[cells[i]] += posteriors[places[i]]; }, [](Index) {});
+  std::shift_left(places_.begin(), &places_[size_], decided);
+  std::shift_left(cells_.begin(), &cells_[size_], decided);
+  size_ -= decided;
 
   if (latest_place_ == kNone) return;
   const double earlier = best_place_ == kNone ? 0 : posteriors[best_place_];
   for (Index cell = 0; cell < sums.size(); ++cell) {
-    cells[cell] += posteriors[latest_place_] * std::exchange(latest_[cell], 0) +
-                   earlier * std::exchange(earlier_[cell], 0);
+    sum[cell] += posteriors[latest_place_] * std::exchange(latest_[cell], 0) +
+                 earlier * std::exchange(earlier_[cell], 0);
   }
   latest_place_ = best_place_ = kNone;
 }
 
 void PhotonStore::condense_if_full(SlotTable& table) noexcept {
-  if (size_ < photons_.size()) return;
-  for (const Photon photon : photons_) {
-    if (photon.place != latest_place_) {
-      if (table.is_guard(photon.place)) break;
-      if (latest_place_ != kNone) merge_latest(table);
-      latest_place_ = photon.place;
-    }
-    ++latest_[photon.cell];
+  if (room() > 0) return;
+  for (Index i = 0; i < size_ && !table.is_guard(places_[i]); ++i) {
+    if (places_[i] != latest_place_ && latest_place_ != kNone) merge_latest(table);
+    latest_place_ = places_[i];
+    ++latest_[cells_[i]];
   }
   size_ = 0;
 }

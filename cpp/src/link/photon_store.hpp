@@ -10,18 +10,14 @@ namespace beamtrack::detail {
 /// memory is fixed, however many photons a symbol has.
 class PhotonStore {
  public:
-  struct Photon {
-    std::uint32_t place;  ///< In the slot table.
-    std::uint32_t cell;
-  };
-
   explicit PhotonStore(const Cells& cells);
 
-  /// Where to write the next photons, which `added` then counts.
-  [[nodiscard]] std::span<Photon> room() noexcept {
-    return {photons_.begin() + size_, photons_.end()};
-  }
-  void added(Index count) noexcept { size_ += count; }
+  [[nodiscard]] Index room() const noexcept { return places_.size() - size_; }
+  /// Where to write the next photons' places in the slot table, before they are added.
+  [[nodiscard]] std::int32_t* next_places() noexcept { return &places_[size_]; }
+  /// Keeps these photons, and adds their weights to their slots' scores.
+  void add(std::span<const std::int64_t> ticks, std::span<const std::int64_t> cells,
+           const CellWeights& weights, SlotTable& table) noexcept;
 
   /// Adds each photon's posterior to its cell of `sums`, and lets it go. Those of `open`, the one
   /// symbol that may be undecided, are kept.
@@ -37,7 +33,9 @@ class PhotonStore {
 
   void merge_latest(SlotTable& table) noexcept;
 
-  Buffer<Photon> photons_;
+  const kernels::Kernels* kernels_ = &kernels::active();
+  Buffer<std::int32_t> places_;
+  Buffer<std::int32_t> cells_;
   Index size_ = 0;
   // A condensed symbol: its latest slot, and the earlier ones weighed against the best of them.
   Buffer<double> latest_;

@@ -36,6 +36,17 @@ Progress progress(bool complete, std::size_t consumed, const Sink& sink) noexcep
   return {complete ? StreamStatus::Ok : StreamStatus::OutputFull, consumed, sink.produced()};
 }
 
+/// How many of these sorted ticks are less than `length` after `origin`, as the first one is.
+/// Unlike `std::partition_point` it has no branch to mispredict.
+std::size_t count_before(Tags ticks, std::uint64_t origin, std::uint64_t length) noexcept {
+  std::size_t last = 0;
+  for (std::size_t left = ticks.size(); left > 1; left -= left / 2) {
+    const std::size_t middle = last + left / 2;
+    last = static_cast<std::uint64_t>(ticks[middle]) - origin < length ? middle : last;
+  }
+  return last + 1;
+}
+
 }  // namespace
 
 /// Feeds counts or time tags to the loop. Unsigned ticks count from the start of symbol 0.
@@ -52,12 +63,7 @@ class Receiver::State {
         clock_(checked_slot_ticks(options),
                static_cast<std::uint64_t>(loop.longest_turn()) * slots_),
         symbol_ticks_(clock_.first_tick_of(slots_)),
-        places_(loop.longest_turn() * static_cast<Index>(slots_)),
         store_(*cells_) {
-    const auto slots = static_cast<Index>(slots_);
-    for (Index i = 0; i < places_.size(); ++i) {
-      places_[i] = static_cast<std::uint32_t>(loop.table().place(i / slots, i % slots));
-    }
     reset();
   }
 
@@ -120,7 +126,7 @@ class Receiver::State {
     std::size_t consumed = 0;
     while (consumed < ticks.size() && reach(ticks[consumed], sink)) {
       consumed += gather(ticks.subspan(consumed), cells.subspan(consumed), sink.room());
-      if (consumed < ticks.size() && !store_.room().empty()) continue;
+      if (consumed < ticks.size() && store_.room() > 0) continue;
       report_until(begun_ - 1, sink);
       store_.condense_if_full(loop.table());
     }
@@ -172,8 +178,7 @@ class Receiver::State {
 
   /// For a tick of the turn, counted from its start.
   [[nodiscard]] Index symbol_at(std::uint64_t tick) const noexcept {
-    const std::uint64_t slot =
-        clock_.with_slot_finder(turn_, [&](auto find) { return find(tick); });
+    const std::uint64_t slot = clock_.slot_within(turn_, tick);
     return static_cast<std::uint32_t>(slot) / static_cast<std::uint32_t>(slots_);
   }
 
@@ -221,12 +226,10 @@ class Receiver::State {
                                   ? first_tick_of(loop.done() + room + 1) - turn_.first_tick
                                   : turn_ticks_;
     const std::uint64_t origin = turn_.first_tick + static_cast<std::uint64_t>(start_tick_);
-    const std::span<detail::PhotonStore::Photon> stored = store_.room();
-    const std::size_t most = std::min(ticks.size(), stored.size());
-    const std::size_t count = clock_.with_slot_finder(turn_, [&](auto find_slot) {
-      return score(ticks.data(), cells.data(), most, origin, end, find_slot, stored.data());
-    });
-    store_.added(static_cast<Index>(count));
+    const std::size_t count = count_before(
+        ticks.first(std::min(ticks.size(), static_cast<std::size_t>(store_.room()))), origin, end);
+    place(ticks.first(count), origin, store_.next_places());
+    store_.add(ticks.first(count), cells.first(count), loop.weights(), loop.table());
     latest_tick_ = ticks[count - 1];
     begun_ = symbol_at(static_cast<std::uint64_t>(latest_tick_) - origin) + 1;
     std::size_t masked = 0;
@@ -237,29 +240,26 @@ class Receiver::State {
     return count;
   }
 
-  /// The loop over the photons. A slot's photons come in a row, so its sum stays in a register,
-  /// and no branch depends on where a slot or a symbol ends.
-  template <class FindSlot>
-  std::size_t score(const std::int64_t* ticks, const std::int64_t* cells, std::size_t most,
-                    std::uint64_t origin, std::uint64_t end, FindSlot find_slot,
-                    detail::PhotonStore::Photon* stored) noexcept {
-    const std::uint32_t* const places = places_.data();
-    const std::int64_t* const weights = loop.weights().steps().data();
-    std::int64_t* const scores = loop.table().steps().data();
-    std::uint32_t previous = places[find_slot(static_cast<std::uint64_t>(ticks[0]) - origin)];
-    auto sum = static_cast<std::uint64_t>(scores[previous]);
-    std::size_t i = 0;
-    for (; i < most; ++i) {
-      const std::uint64_t tick = static_cast<std::uint64_t>(ticks[i]) - origin;
-      if (tick >= end) break;
-      const std::uint32_t place = places[find_slot(tick)];
-      const std::int64_t cell = cells[i];
-      sum = (sum & -std::uint64_t{place == previous}) + static_cast<std::uint64_t>(weights[cell]);
-      scores[place] = static_cast<std::int64_t>(sum);
-      stored[i] = {place, static_cast<std::uint32_t>(cell)};
-      previous = place;
+  /// Finds each tag's place in the slot table.
+  void place(Tags ticks, std::uint64_t origin, std::int32_t* places) noexcept {
+    if (clock_.multiplies()) {
+      kernels::PlaceJob job{ticks.data(),
+                            std::ssize(ticks),
+                            0,
+                            0,
+                            0,
+                            static_cast<std::int32_t>(slots_),
+                            static_cast<std::int32_t>(loop.table().width()),
+                            places};
+      clock_.fixed_point(turn_, origin, job);
+      return kernels_->link->place_tags(job);
     }
-    return i;
+    for (const std::int64_t tick : ticks) {
+      const std::uint64_t slot =
+          clock_.slot_within(turn_, static_cast<std::uint64_t>(tick) - origin);
+      *places++ = static_cast<std::int32_t>(
+          loop.table().place(static_cast<Index>(slot / slots_), static_cast<Index>(slot % slots_)));
+    }
   }
 
   /// A run of empty symbols that ends within a symbol of the turn's end is no longer than this.
@@ -271,8 +271,8 @@ class Receiver::State {
   std::int64_t start_tick_;
   std::uint64_t max_empty_symbols_;
   detail::SlotClock clock_;
-  std::uint64_t symbol_ticks_;            ///< Rounded up.
-  detail::Buffer<std::uint32_t> places_;  ///< In the slot table, of each slot of a turn.
+  std::uint64_t symbol_ticks_;  ///< Rounded up.
+
   detail::PhotonStore store_;
 
   detail::SlotClock::Stretch turn_{};

@@ -5,6 +5,7 @@
 #include <cstdint>
 
 #include "beamtrack/receiver.hpp"
+#include "kernels/link_jobs.hpp"
 
 #if defined(_MSC_VER) && !defined(__SIZEOF_INT128__)
 #include <__msvc_int128.hpp>
@@ -25,10 +26,10 @@ class SlotClock {
   SlotClock(Ratio slot_ticks, std::uint64_t most_slots) noexcept
       : ticks_(static_cast<std::uint64_t>(slot_ticks.numerator)),
         slots_(static_cast<std::uint64_t>(slot_ticks.denominator)),
+        fraction_bits_(static_cast<unsigned>(std::countl_zero(most_slots)) - 1),
         scaled_rate_(scaled(slots_)),
         // Rounding up errs by under one part a tick, and must not add up to 1/ticks_ of a slot.
-        multiplies_(Wide{first_tick_of(most_slots) + 1} * ticks_ < Wide{1} << kFractionBits &&
-                    std::bit_width(most_slots) < 64 - kFractionBits) {}
+        multiplies_(Wide{first_tick_of(most_slots) + 1} * ticks_ < Wide{1} << fraction_bits_) {}
 
   [[nodiscard]] std::uint64_t slot_at(std::uint64_t tick) const noexcept {
     return static_cast<std::uint64_t>(Wide{tick} * slots_ / ticks_);
@@ -46,18 +47,21 @@ class SlotClock {
     return {tick, lead, lead == 0 ? 0 : scaled(lead)};
   }
 
-  /// Calls `use` with a function from a tick of the stretch to its slot there. That is one
-  /// multiplication, unless slots are so long that only a division is exact.
-  template <class Use>
-  auto with_slot_finder(const Stretch& stretch, const Use& use) const noexcept {
-    if (multiplies_) {
-      return use([rate = scaled_rate_, lead = stretch.scaled_lead](std::uint64_t tick) {
-        return (tick * rate + lead) >> kFractionBits;
-      });
-    }
-    return use([this, lead = stretch.lead](std::uint64_t tick) {
-      return static_cast<std::uint64_t>((Wide{tick} * slots_ + lead) / ticks_);
-    });
+  /// Whether `fixed_point` is exact. It is not for the very longest slots.
+  [[nodiscard]] bool multiplies() const noexcept { return multiplies_; }
+
+  /// Sets `job` to find slots in a stretch whose first tick the tags give as `origin`.
+  void fixed_point(const Stretch& stretch, std::uint64_t origin,
+                   kernels::PlaceJob& job) const noexcept {
+    job.rate = scaled_rate_;
+    job.offset = stretch.scaled_lead - origin * scaled_rate_;
+    job.shift = fraction_bits_;
+  }
+
+  [[nodiscard]] std::uint64_t slot_within(const Stretch& stretch,
+                                          std::uint64_t tick) const noexcept {
+    if (multiplies_) return (tick * scaled_rate_ + stretch.scaled_lead) >> fraction_bits_;
+    return static_cast<std::uint64_t>((Wide{tick} * slots_ + stretch.lead) / ticks_);
   }
 
  private:
@@ -66,15 +70,15 @@ class SlotClock {
 #else
   using Wide = std::_Unsigned128;
 #endif
-  static constexpr unsigned kFractionBits = 49;
 
   /// `value / ticks_` in fixed point, rounded up.
   [[nodiscard]] std::uint64_t scaled(std::uint64_t value) const noexcept {
-    return static_cast<std::uint64_t>(((Wide{value} << kFractionBits) + (ticks_ - 1)) / ticks_);
+    return static_cast<std::uint64_t>(((Wide{value} << fraction_bits_) + (ticks_ - 1)) / ticks_);
   }
 
   std::uint64_t ticks_;  ///< So many ticks last as long as `slots_` slots.
   std::uint64_t slots_;
+  unsigned fraction_bits_;
   std::uint64_t scaled_rate_;
   bool multiplies_;
 };

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cmath>
 
 #include "link/exposure.hpp"
@@ -11,22 +12,22 @@ namespace beamtrack::detail {
 
 SlotTable::SlotTable(const Cells& cells, const Ppm& ppm, Index symbols, std::uint64_t seed)
     : order_(static_cast<Index>(ppm.order())),
+      width_(static_cast<Index>(
+          std::bit_ceil(static_cast<std::size_t>(std::max(symbols, kernels::kGroupSymbols))))),
       frame_size_(static_cast<std::size_t>(cells.size)),
       seed_(seed),
       frame_(cells),
-      verdicts_(static_cast<std::size_t>(round_up(symbols, kLanes) / kLanes)),
-      steps_(round_up(symbols, kLanes) * (order_ + 1)),
-      scores_(steps_.size()),
+      steps_(width_ * static_cast<Index>(ppm.slots())),
+      scores_(width_ * order_),
       posteriors_(steps_.size()) {}
 
-void SlotTable::decide_group(Index group, bool from_steps) noexcept {
-  const Index first = place(group * kLanes, 0);
-  kernels_->link->decide({order_, from_steps ? &steps_[first] : nullptr, &scores_[first],
-                          &posteriors_[first], &verdicts_[static_cast<std::size_t>(group)]});
+void SlotTable::decide(Index first, Index last, const std::uint64_t* steps) noexcept {
+  kernels_->link->decide(
+      {order_, width_, first, last, steps, scores_.data(), posteriors_.data(), &verdicts_});
 }
 
 void SlotTable::decide_steps(Index first, Index last) noexcept {
-  for (Index group = first / kLanes; group * kLanes < last; ++group) decide_group(group, true);
+  decide(first, last, steps_.data());
 }
 
 std::optional<double> SlotTable::decide_counts(Index symbol, Counts counts,
@@ -37,11 +38,12 @@ std::optional<double> SlotTable::decide_counts(Index symbol, Counts counts,
   for (Index slot = 0; slot < slots && valid; ++slot) {
     valid = frame_.load(frame_of(counts, slot)) && frame_.total() <= kMostPhotons;
     photons += frame_.total();
+    if (slot >= order_) continue;
     scores_[place(symbol, slot)] =
         kernels_->dot(frame_.counts().data(), weights.values().data(), weights.values().size());
   }
   for (Index slot = 0; slot < order_ && !valid; ++slot) scores_[place(symbol, slot)] = 0;
-  decide_group(symbol / kLanes, false);
+  decide(symbol, symbol + 1, nullptr);
   return valid ? std::optional(photons) : std::nullopt;
 }
 
@@ -53,12 +55,12 @@ void SlotTable::add_pulse(Index symbol, Counts counts, Buffer<double>& sums) noe
   }
 }
 
-Index SlotTable::break_tie(Index symbol, std::int64_t index, double best) const noexcept {
+Index SlotTable::break_tie(Index symbol, std::int64_t index) const noexcept {
   std::array<Index, Ppm::kMaxOrder> tied;
   std::size_t count = 0;
   for (Index slot = 0; slot < order_; ++slot) {
     tied[count] = slot;
-    if (score(symbol, slot) == best) ++count;
+    if (score(symbol, slot) == verdicts_.best[symbol]) ++count;
   }
   // A branch of its own, apart from the draws of a `MaxCount` with the same seed.
   Random random(Random(seed_, Purpose::TieBreak, static_cast<std::uint64_t>(index)).branch(0));
@@ -75,7 +77,7 @@ void SlotTable::write_log_likelihoods(Index symbol, double pulse,
 void SlotTable::write_bit_llrs(Index symbol, std::span<double> out) const noexcept {
   // Odds below this may have been clipped, and are taken again from their own best slot.
   constexpr double kSmallestOdds = 1e-280;
-  const double best = verdicts_[static_cast<std::size_t>(symbol / kLanes)].best[symbol % kLanes];
+  const double best = verdicts_.best[symbol];
   std::array<double, Ppm::kMaxOrder + kernels::kSpare> storage;
   double* const odds = storage.data();
   for (Index slot = 0; slot < order_; ++slot) odds[slot] = score(symbol, slot) - best;

@@ -2,7 +2,6 @@
 
 #include <optional>
 #include <span>
-#include <vector>
 
 #include "beamtrack/receiver.hpp"
 #include "link/cell_weights.hpp"
@@ -23,21 +22,17 @@ class SlotTable {
 
   SlotTable(const Cells& cells, const Ppm& ppm, Index symbols, std::uint64_t seed);
 
-  /// Where a slot lies in `steps` and `posteriors`. A symbol's guard slots share one place, whose
-  /// posterior is 0.
+  /// Where a slot lies in `steps` and `posteriors`. A guard slot's posterior is 0.
   [[nodiscard]] Index place(Index symbol, Index slot) const noexcept {
-    return (symbol / kLanes * (order_ + 1) + std::min(slot, order_)) * kLanes + symbol % kLanes;
+    return slot * width_ + symbol;
   }
-  [[nodiscard]] bool is_of_symbol(Index place, Index symbol) const noexcept {
-    return place % kLanes == symbol % kLanes && place >= this->place(symbol, 0) &&
-           place <= this->place(symbol, order_);
-  }
-  [[nodiscard]] bool is_guard(Index place) const noexcept {
-    return place / kLanes % (order_ + 1) == order_;
-  }
+  [[nodiscard]] Index width() const noexcept { return width_; }
+  [[nodiscard]] Index symbol_at(Index place) const noexcept { return place & (width_ - 1); }
+  [[nodiscard]] bool is_guard(Index place) const noexcept { return place >= order_ * width_; }
 
-  /// The scores from time tags, in steps of a weight. Their user clears them.
-  [[nodiscard]] Buffer<std::int64_t>& steps() noexcept { return steps_; }
+  void clear_steps() noexcept { std::fill_n(steps_.begin(), order_ * width_, 0); }
+  /// The scores from time tags, in steps of a weight.
+  [[nodiscard]] Buffer<std::uint64_t>& steps() noexcept { return steps_; }
   [[nodiscard]] const Buffer<double>& posteriors() const noexcept { return posteriors_; }
 
   /// Decides the symbols [first, last) from `steps`.
@@ -51,36 +46,33 @@ class SlotTable {
 
   /// `index` is the symbol's number in the stream, which keys the tie-break.
   [[nodiscard]] Verdict verdict(Index symbol, std::int64_t index) const noexcept {
-    const kernels::GroupVerdicts& group = verdicts_[static_cast<std::size_t>(symbol) / kLanes];
-    const std::size_t lane = static_cast<std::size_t>(symbol) % kLanes;
-    const Index slot = group.ties[lane] == 1 ? static_cast<Index>(group.slot[lane])
-                                             : break_tie(symbol, index, group.best[lane]);
-    return {static_cast<std::uint8_t>(slot), group.best[lane] == 0, group.total[lane],
-            group.purity[lane]};
+    const auto only = static_cast<Index>(verdicts_.slot[symbol]);
+    return {static_cast<std::uint8_t>(only >= 0 ? only : break_tie(symbol, index)),
+            only < 0 && verdicts_.best[symbol] == 0, verdicts_.total[symbol],
+            verdicts_.purity[symbol]};
   }
 
   void write_log_likelihoods(Index symbol, double pulse, std::span<double> out) const noexcept;
   void write_bit_llrs(Index symbol, std::span<double> out) const noexcept;
 
  private:
-  static constexpr Index kLanes = kernels::kGroupSymbols;
-
   [[nodiscard]] double score(Index symbol, Index slot) const noexcept {
     return scores_[place(symbol, slot)];
   }
   [[nodiscard]] Counts frame_of(Counts counts, Index slot) const noexcept {
     return counts.subspan(static_cast<std::size_t>(slot) * frame_size_, frame_size_);
   }
-  [[nodiscard]] Index break_tie(Index symbol, std::int64_t index, double best) const noexcept;
-  void decide_group(Index group, bool from_steps) noexcept;
+  [[nodiscard]] Index break_tie(Index symbol, std::int64_t index) const noexcept;
+  void decide(Index first, Index last, const std::uint64_t* steps) noexcept;
 
   const kernels::Kernels* kernels_ = &kernels::active();
   Index order_;
+  Index width_;  ///< A power of two.
   std::size_t frame_size_;
   std::uint64_t seed_;
   Frame frame_;
-  std::vector<kernels::GroupVerdicts> verdicts_;
-  Buffer<std::int64_t> steps_;
+  kernels::Verdicts verdicts_{};
+  Buffer<std::uint64_t> steps_;
   Buffer<double> scores_;
   Buffer<double> posteriors_;
 };

@@ -9,23 +9,21 @@ using detail::Follower;
 
 struct Tracker::State {
   DetectorArray array;
-  const kernels::Kernels* kernels;
+
   detail::Frame frame;
   Follower follower;
 
   double evidence() noexcept {
     if (follower.searching()) return 0;
-    kernels::CellSums sums;
-    kernels->sum_cells[kernels::kPoisson][kernels::kNone](
-        follower.expect().job(frame.counts().data()), sums);
-    return sums.value;
+    follower.expect();
+    return follower.evidence_in(frame.counts());
   }
 };
 
 Tracker::Tracker(const DetectorArray& array, const Beam& beam, const TrackerOptions& options) {
   const detail::Cells& cells = detail::cells_of(array);
   state_ = std::make_unique<State>(
-      State{array, &kernels::active(), detail::Frame(cells),
+      State{array, detail::Frame(cells),
             Follower(cells, beam, options.step_rms, Follower::Input::Frames)});
 }
 
