@@ -1,0 +1,51 @@
+"""The flags that `beamtrack simulate` and `beamtrack receive` share."""
+
+import argparse
+from collections.abc import Mapping
+from typing import Any
+
+from . import values
+
+_NAMES = ("order", "guard_slots", "slot_ticks", "start_tick", "step_rms")
+
+
+def add_link_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    group = parser.add_argument_group("link")
+    add = group.add_argument
+    add("--order", type=values.integer(2, 256), metavar="SLOTS", help="of the PPM, 2 to 256")
+    add(
+        "--guard-slots",
+        type=values.integer(0, 4096),
+        metavar="SLOTS",
+        help="empty slots at the end of each symbol (default: 0)",
+    )
+    add(
+        "--slot-ticks",
+        type=values.ticks,
+        metavar="TICKS",
+        help="a slot's length for time tags, such as 1000, 12.5 or 25/2",
+    )
+    add(
+        "--start-tick",
+        type=values.integer(-(2**62)),
+        metavar="TICK",
+        help="when symbol 0 begins (default: 0)",
+    )
+    add(
+        "--step-rms",
+        type=values.non_negative,
+        metavar="LENGTH",
+        help="the beam's rms move on each axis from one symbol to the next",
+    )
+    return group
+
+
+def link_settings(
+    arguments: argparse.Namespace, defaults: Mapping[str, Any], pitch: float
+) -> dict[str, Any]:
+    """Take each setting from its flag, or else `defaults`, whose step follows a change of pitch."""
+    settings = {"guard_slots": 0, "start_tick": 0}
+    settings |= {name: defaults[name] for name in _NAMES if name in defaults}
+    if "step_rms" in settings:
+        settings["step_rms"] *= pitch / defaults["pitch"]
+    return settings | {name: v for name in _NAMES if (v := getattr(arguments, name)) is not None}
