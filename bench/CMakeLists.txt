@@ -1,0 +1,3 @@
+add_executable(beamtrack_latency latency.cpp)
+beamtrack_set_options(beamtrack_latency)
+target_link_libraries(beamtrack_latency PRIVATE beamtrack)
