@@ -252,3 +252,21 @@ def test_a_long_unnamed_list_is_not_taken_for_a_grid(tmp_path):
 def test_a_mask_of_words(tmp_path):
     path = written(tmp_path, ",0,1\n0,True,False\n1,False,False")
     assert_array_equal(read_map(path), [[1, 0], [0, 0]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b,frame\n5,6,0\n7,8,1",
+        "Time (s),a,b\n0.5,5,6\n0.5,7,8",
+        "frame;a;timestamp;b\nn/a;5;99;6\n1;7;99;8",
+    ],
+)
+def test_named_labels_are_skipped_wherever_they_stand_and_whatever_they_hold(tmp_path, text):
+    assert_array_equal(frames_in(written(tmp_path, text), shape=(1, 2)), [[[5, 6]], [[7, 8]]])
+
+
+def test_unnamed_labels_in_a_frame_a_row_get_the_flag_that_skips_them(tmp_path):
+    path = written(tmp_path, "9,3,5,6,7,8\n4,3,5,6,7,8")
+    assert_refused(path, "6 columns.*--index 2", shape=(2, 2))
+    assert_array_equal(frames_in(path, shape=(2, 2), index=2), [[[5, 6], [7, 8]]] * 2)

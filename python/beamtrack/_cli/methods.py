@@ -25,6 +25,7 @@ _METHODS_OF_FLAG = {
     "optimizer": _FITS,
     "detection_threshold": (*_FITS, "posterior"),
     "power": ("ace1", "ace2"),
+    "elliptical": (*_FITS, "posterior", "auc", "--track"),
     "top": ("ace1", "ace2"),
     "seed": (*_FITS, "mdc"),
 }
@@ -51,7 +52,12 @@ def add_method_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup
         metavar="NAMES",
         help=f"fit these in each frame even if they are given: {','.join(_FREE_NAMES)}",
     )
-    add("--elliptical", action="store_true", help="fit two widths, along x and along y")
+    add(
+        "--elliptical",
+        action="store_true",
+        default=None,
+        help="fit two widths, along x and along y",
+    )
     add(
         "--optimizer",
         choices=("newton", "evolution"),
@@ -91,7 +97,7 @@ def check_method_flags(arguments: argparse.Namespace, method: str) -> None:
     for name, methods in _METHODS_OF_FLAG.items():
         if getattr(arguments, name) is not None and method not in methods:
             flag = "--" + name.replace("_", "-")
-            raise ValueError(f"{flag} is for --method {' or '.join(methods)}, not for {method}")
+            raise ValueError(f"{flag} is for {' or '.join(methods)}, not for {method}")
 
 
 def estimator_from(

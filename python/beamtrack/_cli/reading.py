@@ -86,7 +86,12 @@ def open_frames(
                 + " and the array's size with --shape ROWSxCOLS" * (recording.shape is None)
             )
         else:
-            yield recording.frames(arguments.frame_ticks, start_tick=arguments.start_tick)
+            frames = recording.frames(arguments.frame_ticks, start_tick=arguments.start_tick)
+            if arguments.start_tick is None and (head := next(recording.chunks(), None)):
+                start = int(head[0][0]) // arguments.frame_ticks * arguments.frame_ticks
+                if start:
+                    console.note(f"{recording.name}: frame 0 begins at tick {start}")
+            yield frames
 
 
 def input_files(arguments: argparse.Namespace) -> list[str]:

@@ -18,7 +18,9 @@ from . import console, values
 _BEAM_PARTS = ("sigma", "signal", "background")
 
 
-def add_array_flags(parser: argparse.ArgumentParser, *, region: bool = True) -> None:
+def add_array_flags(
+    parser: argparse.ArgumentParser, *, region: bool = True, dark: bool = True
+) -> None:
     add = parser.add_argument_group("array").add_argument
     add(
         "--calibration",
@@ -44,12 +46,13 @@ def add_array_flags(parser: argparse.ArgumentParser, *, region: bool = True) -> 
         metavar="NUMBER|FILE",
         help="of each cell (default: 1)",
     )
-    add(
-        "--dark",
-        type=values.number_or_file,
-        metavar="NUMBER|FILE",
-        help="mean dark counts of each cell in a frame or slot (default: 0)",
-    )
+    if dark:
+        add(
+            "--dark",
+            type=values.number_or_file,
+            metavar="NUMBER|FILE",
+            help="mean dark counts of each cell in a frame or slot (default: 0)",
+        )
     add("--mask", metavar="FILE", help="a map, in any format, that is not 0 at cells to ignore")
     if region:
         add(
@@ -97,6 +100,11 @@ class Scene:
     sigma: float | tuple[float, float] | None
     signal: float | None
     whole_background: float | None
+
+    @classmethod
+    def of(cls, array: DetectorArray) -> "Scene":
+        """The whole array, with nothing known of the beam."""
+        return cls(array, (slice(0, array.shape[0]), slice(0, array.shape[1])), None, None, None)
 
     @cached_property
     def array(self) -> DetectorArray:
@@ -197,9 +205,13 @@ def with_gaps_masked(scene: Scene, recording: FrameRecording) -> Scene:
 
 def _map_in(path: str, flag: str, shape: tuple[int, int]) -> NDArray[Any]:
     try:
-        return read_map(path, shape=shape)
+        cells = read_map(path, shape=shape)
     except ValueError as error:
-        raise ValueError(f"--{flag} {error}") from None
+        advice = "; `beamtrack calibrate` makes a map of frames" * (
+            flag != "mask" and "single map" in str(error)
+        )
+        raise ValueError(f"--{flag} {error}{advice}") from None
+    return cells
 
 
 def _calibrated(path: str | None, shape: tuple[int, int]) -> dict[str, Any]:

@@ -41,6 +41,8 @@ from ._text_values import TextValues
 _SAMPLE_ROWS = 1000
 _SAMPLE_CHARACTERS = 2**20
 _INDEX_NAMES = ("", "unnamed0", "index", "frame", *TIME_NAMES, *ROW_NAMES)
+# These are labels wherever they stand and whatever they hold, unless they may be a title's words.
+_LABEL_NAMES = {"unnamed0", "index", "frame", *TIME_NAMES} - {"t"}
 # A table taller than both of these is more likely a frame a row than a detector.
 _TALLEST_GRID_ROWS = 256
 _TALLEST_GRID_RATIO = 16
@@ -72,7 +74,7 @@ def text_recording(
 
     columns = _named_photon_columns(table, lines, values, origin, options)
     if columns is None:
-        columns = _data_columns(table, width, origin, options)
+        columns = _data_columns(table, width, separator, origin, options)
         if not _is_photon_list(table, columns, options):
             _note_blank_rows(table, lines, origin, options)
             return _frames(values, columns, len(table.rows) * whole_file, origin, options)
@@ -126,7 +128,9 @@ def _named_photon_columns(
     return None
 
 
-def _data_columns(table: Table, width: int, origin: Origin, options: Options) -> list[int]:
+def _data_columns(
+    table: Table, width: int, separator: str, origin: Origin, options: Options
+) -> list[int]:
     """Leave out the columns of labels and remarks, and an empty margin."""
 
     def column(position: int) -> list[str]:
@@ -156,9 +160,13 @@ def _data_columns(table: Table, width: int, origin: Origin, options: Options) ->
                 start += 1
         if not start and options.layout != "photons":
             start += _is_unnamed_index(column(0), stop, options)
-    if start >= stop:
+    columns = list(range(start, stop))
+    if options.index is None and options.layout != "photons" and separator != " ":
+        labels = {at for at, name in enumerate(names) if plain_name(name) in _LABEL_NAMES}
+        columns = [position for position in columns if position not in labels]
+    if not columns:
         raise ContentError("has no columns of counts or cells, only labels or times")
-    return _in_named_order(list(range(start, stop)), names, origin)
+    return _in_named_order(columns, names, origin)
 
 
 def _names_index(name: str, labels: Sequence[str]) -> bool:
@@ -224,13 +232,17 @@ def _frames(
     """`height` is 0 where the table is longer than the sample."""
     width = len(columns)
     shape, batch_shape = options.shape, None
+    if shape and batch_axes((shape[0], width), shape, options.layout) is None:
+        extra = width - math.prod(shape)
+        advice = f": if the first are labels, give --index {columns[0] + extra}" * (0 < extra < 4)
+        raise ContentError(
+            f"has {width} columns of counts, which do not fit frames of {dimensions(shape)}{advice}"
+        )
     if shape is None or height or options.single_frame:
         height = height or sum(1 for _ in islice(values.rows(), MAX_CELLS // width + 1))
         if not (shape or options.layout or options.single_frame):
             _question_grid(height, width, origin)
         shape, batch_shape = split_axes((height, width), options)
-    elif batch_axes((shape[0], width), shape, options.layout) is None:
-        raise ContentError(f"has {width} columns, which do not fit frames of {dimensions(shape)}")
     next(values.blocks(columns, integers=False))  # Report a flaw near the top now.
     return frames_of_values(
         origin, shape, batch_shape, lambda: values.blocks(columns, integers=False)

@@ -11,26 +11,61 @@ examples:
 """
 
 import argparse
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 import beamtrack as bt
 
+from ...io import FrameRecording
 from .. import console, values
+from ..hot_cells import HotCellWatch
+from ..learning import frames_of, learnt_beam
 from ..methods import add_method_flags, check_method_flags, estimator_from
+from ..picture import add_plot_flags, open_picture
 from ..reading import add_binning_flags, add_reading_flags, input_files, open_frames
 from ..scene import Scene, add_array_flags, add_beam_flags, scene_from, with_gaps_masked
 from ..table import add_output_flags, open_table
+from ..tracking import tracker_from
 
 _STATUS_NAMES = np.array([status.name for status in bt.Status], object)
-_CSV_ONLY = ("xy_correlation", "log_likelihood_ratio", "reduced_chi_square")
+# Written in this order, by the methods that give them.
+_EXTRA_COLUMNS = (
+    "signal",
+    "background",
+    "sigma_x",
+    "sigma_y",
+    "log_likelihood_ratio",
+    "reduced_chi_square",
+    "velocity_x",
+    "velocity_y",
+    "locked",
+)
+_CSV_ONLY = ("xy_correlation", "log_likelihood_ratio", "reduced_chi_square", "locked")
+_MEANINGS = {
+    bt.Status.EMPTY: "no photons",
+    bt.Status.INVALID: "a NaN, infinite or negative count",
+    bt.Status.NO_BEAM: "no beam stands out",
+    bt.Status.AT_EDGE: "on the array's boundary",
+    bt.Status.NOT_CONVERGED: "the fit did not settle",
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_output_flags(parser)
-    add_method_flags(parser).add_argument(
-        "--threads", type=values.integer(1, 1024), default=1, metavar="N", help="default: 1"
+    add_plot_flags(add_output_flags(parser))
+    add = add_method_flags(parser).add_argument
+    add("--threads", type=values.integer(1, 1024), default=1, metavar="N", help="default: 1")
+    add = parser.add_argument_group("tracking").add_argument
+    add("--track", action="store_true", help="follow the beam from each frame to the next")
+    add(
+        "--step-rms",
+        "--step",
+        type=values.non_negative,
+        metavar="LENGTH",
+        help="the beam's rms move on each axis in a frame (default: learnt from the recording)",
     )
     add_beam_flags(parser)
     add_array_flags(parser)
@@ -39,45 +74,93 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    check_method_flags(arguments, arguments.method or "mle")
+    if arguments.track and arguments.method:
+        raise ValueError("--track is a method of its own: leave out --method")
+    if arguments.step_rms is not None and not arguments.track:
+        raise ValueError("--step-rms is for --track")
+    check_method_flags(arguments, "--track" if arguments.track else arguments.method or "mle")
+    inputs = input_files(arguments)
     with (
         open_frames(arguments) as recording,
-        open_table(arguments, inputs=input_files(arguments), csv_only=_CSV_ONLY) as table,
+        open_picture(arguments, recording.paths, inputs) as picture,
+        open_table(arguments, inputs=inputs, csv_only=_CSV_ONLY) as table,
     ):
         scene = with_gaps_masked(scene_from(arguments, recording.shape), recording)
-        estimator = estimator_from(arguments, scene, scene.beam)
-        tally = np.zeros(len(bt.Status), int)
-        with console.progress("locating", recording.frames) as advance:
-            for frames in console.paced(map(scene.crop, recording.chunks())):
-                fix = estimator.estimate(frames, threads=arguments.threads)
-                table.write(_columns(fix, tally.sum(), scene))
-                tally += np.bincount(fix.status, minlength=tally.size)
-                advance(len(frames))
-        if tally[bt.Status.INVALID] == tally.sum():
-            raise ValueError(f"{recording.name}: every frame is INVALID")
+        locate = _locator(arguments, scene, recording)
+        statuses, hot_cells = _StatusTally(), HotCellWatch(scene)
+        for frames in frames_of(scene, recording, "locating"):
+            fix = locate(frames)
+            table.write(_columns(fix, statuses.frames, scene))
+            statuses.add(fix.status)
+            hot_cells.add(frames, fix)
+            if picture:
+                picture.add(scene.array, frames, fix)
+        statuses.report(recording.name)
+        hot_cells.warn(recording.name)
+        if picture:
+            picture.check()
     return 0
 
 
-def _columns(fix: bt.Fix, first: int, scene: Scene) -> dict[str, Any]:
+def _locator(
+    arguments: argparse.Namespace, scene: Scene, recording: FrameRecording
+) -> Callable[[NDArray[Any]], bt.Fix]:
+    def whole_beam() -> bt.Beam:
+        beam = learnt_beam(scene, recording, elliptical=bool(arguments.elliptical))
+        if scene.unknown:
+            sigma = ",".join(f"{width:.4g}" for width in np.atleast_1d(beam.sigma))
+            console.note(
+                f"{recording.name}: using --sigma {sigma} --signal {beam.signal:.4g} "
+                f"--background {beam.background / scene.area_share:.4g}"
+            )
+        return beam
+
+    if arguments.track:
+        return tracker_from(arguments.step_rms, scene, whole_beam(), recording).update
+    return partial(estimator_from(arguments, scene, whole_beam).estimate, threads=arguments.threads)
+
+
+def _columns(fix: Any, first: int, scene: Scene) -> dict[str, Any]:
     columns = {
         "frame": first + np.arange(len(fix.x)),
         "x": fix.x,
         "y": fix.y,
         "status": _STATUS_NAMES[fix.status],
     }
-    if isinstance(fix, bt.Fit):
+    if hasattr(fix, "covariance"):
         with np.errstate(all="ignore"):
             x_std, y_std = np.sqrt(fix.covariance[:, 0, 0]), np.sqrt(fix.covariance[:, 1, 1])
             correlation = fix.covariance[:, 0, 1] / x_std / y_std
-        columns |= {
-            "x_std": x_std,
-            "y_std": y_std,
-            "xy_correlation": correlation,
-            "signal": fix.signal,
-            "background": fix.background / scene.area_share,
-            "sigma_x": fix.sigma_x,
-            "sigma_y": fix.sigma_y,
-            "log_likelihood_ratio": fix.log_likelihood_ratio,
-            "reduced_chi_square": fix.reduced_chi_square,
-        }
+            columns |= {"x_std": x_std, "y_std": y_std, "xy_correlation": correlation}
+            columns |= {name: getattr(fix, name) for name in _EXTRA_COLUMNS if hasattr(fix, name)}
+            columns["background"] = fix.background / scene.area_share
     return columns
+
+
+class _StatusTally:
+    def __init__(self) -> None:
+        self.frames = 0
+        self._counts = np.zeros(len(bt.Status), int)
+        self._firsts: dict[int, int] = {}
+
+    def add(self, statuses: NDArray[np.uint8]) -> None:
+        for status, first, count in zip(
+            *np.unique(statuses, return_index=True, return_counts=True), strict=True
+        ):
+            self._firsts.setdefault(int(status), self.frames + first)
+            self._counts[status] += count
+        self.frames += len(statuses)
+
+    def report(self, name: str) -> None:
+        if self._counts[bt.Status.INVALID] == self.frames:
+            raise ValueError(f"{name}: every frame is INVALID, for {_MEANINGS[bt.Status.INVALID]}")
+        if flawed := self.frames - self._counts[bt.Status.OK]:
+            kinds = ", ".join(
+                f"{self._counts[status]} {status.name} "
+                f"({meaning}; first: frame {self._firsts[status]})"
+                for status, meaning in _MEANINGS.items()
+                if self._counts[status]
+            )
+            console.note(
+                f"{name}: {flawed} of {console.counted(self.frames, 'frame')} not OK: {kinds}"
+            )
