@@ -49,7 +49,7 @@ def test_a_bad_frame_shows_its_status(ax, value, status):
 
 
 def test_a_track_breaks_at_bad_frames_and_is_not_flattened_by_its_band(ax):
-    covariance = np.eye(2) * np.reshape([1, 1e12, np.inf, 1], (4, 1, 1))
+    covariance = [np.diag([variance] * 2) for variance in (1, 1e12, np.inf, 1)]
     track = SimpleNamespace(
         x=[1, 2, 3, 4], y=[5, 6, 7, 8], status=np.array([0, 0, 3, 0]), covariance=covariance
     )

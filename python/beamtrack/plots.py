@@ -40,6 +40,11 @@ def plot_frame(
     confidence: the chance that the ellipse holds the true position.
 
     Row 0 is at the top, as in a printed array. Masked and invalid cells are grey.
+
+    >>> import beamtrack as bt
+    >>> array, beam = bt.DetectorArray((8, 8)), bt.Beam(0.8, 50, 90)
+    >>> frame = bt.simulate(array, beam, 1, -2, seed=1)
+    >>> ax = plot_frame(array, frame, bt.MaximumLikelihood(array, beam).estimate(frame))
     """
     instance("array", array, DetectorArray)
     values = real_array("counts", counts).astype(float)
@@ -71,6 +76,11 @@ def plot_track(
     ax: where to draw; by default a new pyplot figure. It is returned.
 
     The line breaks at frames that are not OK, or not locked. Grey crosses mark those.
+
+    >>> import beamtrack as bt
+    >>> array, beam = bt.DetectorArray((8, 8)), bt.Beam(0.8, 50, 90)
+    >>> frames = bt.simulate(array, beam, [0, 0.5, 1], 0, seed=1)
+    >>> ax = plot_track(bt.MaximumLikelihood(array, beam).estimate(frames))
     """
     positions = dict(zip("xy", _positions("track", track), strict=True))
     count = positions["x"].size
@@ -182,7 +192,7 @@ def _draw_estimate(ax: "Axes", array: DetectorArray, fix: Any, confidence: float
         )
         if 0 < np.abs(outline).max() < _LEAST_VISIBLE * max(array.shape) * array.pitch:
             _draw_inset(ax, outline, is_beam_right=x > array.center[0])
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, borderaxespad=0.2)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0.2)
 
 
 def _ellipse(covariance: Floats, confidence: float) -> Floats:

@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -34,6 +35,10 @@ FULL = bt.Calibration(
 )
 
 
+def test_the_stored_sample_always_opens():
+    assert bt.Calibration.load(Path(__file__).parents[1] / "stored/calibration-1.npz") == FULL
+
+
 def test_version_1_is_read_and_written(tmp_path):
     np.savez(tmp_path / "old.npz", **VERSION_1, later_addition=np.eye(2))
     assert bt.Calibration.load(tmp_path / "old.npz") == FULL
@@ -54,6 +59,7 @@ def test_a_plain_calibration_comes_back(tmp_path, beam):
     [
         ({"beamtrack_calibration": 2}, "version 2: upgrade"),
         ({"beamtrack_calibration": None}, "not a calibration"),
+        ({"beamtrack_calibration": [1, 1]}, "its version"),
         ({"dark": None}, "no entry 'dark'"),
         ({"signal": None}, "no entry 'signal'"),
         ({"pitch": -1}, "pitch"),

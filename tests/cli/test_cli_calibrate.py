@@ -67,6 +67,7 @@ def test_a_region_gives_a_calibration_of_the_whole_frame(run):
         ("--dark dark.npy --flat dark.npy", ["dark.npy"]),
         ("--dark dark.npy --sigma 1", ["--signal"]),
         ("--dark dark.npy --hot-ratio 1", ["--hot-ratio"]),
+        ("--flat flat.npy --dead-ratio 1", ["--dead-ratio"]),
         ("--dark dark.npy -o dark.npy", ["replace the input"]),
         ("small.npy", ["small.npy", "no beam"]),
     ],

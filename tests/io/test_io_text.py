@@ -115,6 +115,7 @@ def test_a_grid_saved_by_pandas(tmp_path, separator, shape, labels):
     ("text", "expected"),
     [
         ('5,"12,345.5"\n7,8', [[5, 12345.5], [7, 8]]),
+        ("5,250;6,000\n7,125;18,500", [[5.25, 6], [7.125, 18.5]]),
         ("5,5;1.875\n7;8", [[5.5, 1875], [7, 8]]),
         ("5;12\xa0345\n7;1 500", [[5, 12345], [7, 1500]]),
         ("1.250,2.500\n3.000,4.125", [[1.25, 2.5], [3, 4.125]]),
@@ -141,6 +142,7 @@ def test_forms_of_a_grid(tmp_path, text, expected):
     [
         ("5;1.500\n7;8", "--decimal", {"decimal": ","}, [[[5, 1500], [7, 8]]]),
         ('5,"1,500"\n7,8', "--decimal", {"decimal": "."}, [[[5, 1500], [7, 8]]]),
+        ("5;1,500\n7;8", "--decimal", {"decimal": "."}, [[[5, 1500], [7, 8]]]),
         ("0,1,2\n5,6,7", "--header 1", {"header": 1}, [[[5, 6, 7]]]),
         ("0,1,2\n5,6,7", "--header 0", {"header": 0}, [[[0, 1, 2], [5, 6, 7]]]),
         ("0,1\n5,6\n7,8", "--header", {"shape": (2, 2)}, [[[5, 6], [7, 8]]]),
@@ -249,6 +251,12 @@ def test_a_long_unnamed_list_is_not_taken_for_a_grid(tmp_path):
     assert photons_in(path, layout="photons")[0] == list(range(3, 140, 7))
 
 
+def test_a_list_with_unknown_names_gets_the_flag_that_reads_it(tmp_path):
+    path = written(tmp_path, "time,spad\n10,5\n20,2")
+    assert_refused(path, "--layout photons", shape=(3, 3))
+    assert photons_in(path, shape=(3, 3), layout="photons") == [[10, 20], [5, 2]]
+
+
 def test_a_mask_of_words(tmp_path):
     path = written(tmp_path, ",0,1\n0,True,False\n1,False,False")
     assert_array_equal(read_map(path), [[1, 0], [0, 0]])
@@ -268,5 +276,5 @@ def test_named_labels_are_skipped_wherever_they_stand_and_whatever_they_hold(tmp
 
 def test_unnamed_labels_in_a_frame_a_row_get_the_flag_that_skips_them(tmp_path):
     path = written(tmp_path, "9,3,5,6,7,8\n4,3,5,6,7,8")
-    assert_refused(path, "6 columns.*--index 2", shape=(2, 2))
+    assert_refused(path, "6 counts.*--index 2", shape=(2, 2))
     assert_array_equal(frames_in(path, shape=(2, 2), index=2), [[[5, 6], [7, 8]]] * 2)

@@ -28,6 +28,8 @@ _THINNEST = 0.05
 _LEAST_BACKGROUND = 1e-9
 # The log-likelihood ratio over the whole recording that counts as a beam.
 _EVIDENCE = 15
+# The ratio in one frame below which its fit is no use even as a first guess.
+_LEAST_HINT = 1e-3
 
 
 def calibrate_beam(
@@ -55,15 +57,25 @@ def calibrate_beam(
 
     Raises ValueError if background alone explains the frames. If the beam fades, its signal is
     about the mean.
+
+    >>> import numpy as np, beamtrack as bt
+    >>> array = bt.DetectorArray((8, 8))
+    >>> frames = bt.simulate(array, bt.Beam(0.8, 500, 90), np.linspace(-1, 1, 100), 0, seed=1)
+    >>> round(bt.calibrate_beam(array, frames).sigma, 1)
+    0.8
     """
     instance("array", array, DetectorArray)
     if not isinstance(elliptical, bool | np.bool_):
         raise wrong_type("elliptical", "True or False", elliptical)
+    if progress is not None and not callable(progress):
+        raise wrong_type("progress", "a function", progress)
     if elliptical and sigma is not None:
         raise ValueError("elliptical fits two widths, so sigma cannot be given")
     given = {"sigma": sigma, "signal": signal, "background": background}
     given = {name: value for name, value in given.items() if value is not None}
     known = replace(Beam(array.pitch, 1, 1), **given)  # type: ignore[arg-type]
+    if not known.signal:
+        raise ValueError("signal must be above 0")
     sample = even_sample(array, frames, integer("max_frames", max_frames, 1))
     if len(given) == 3:
         return known
@@ -84,7 +96,7 @@ def _first_guess(array: DetectorArray, frames: NDArray[Any], elliptical: bool) -
     fits = estimator.estimate(frames[:_FIRST_GUESS_FRAMES])
     if np.count_nonzero(fits.status == Status.OK) < _FIRST_GUESS_FRAMES / 10 < len(frames):
         fits = estimator.estimate(frames)
-    for chosen in fits.status == Status.OK, fits.signal > 0:
+    for chosen in fits.status == Status.OK, fits.log_likelihood_ratio > _LEAST_HINT:
         if chosen.any():
             numbers = fits.sigma_x, fits.sigma_y, fits.signal
             typical = [np.median(values[chosen]) for values in numbers]

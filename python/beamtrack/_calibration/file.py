@@ -20,7 +20,14 @@ _BEAM_KEYS = ("sigma", "signal", "background")
 
 @dataclass(frozen=True)
 class Calibration(Value):
-    """An array with its maps and, if it is known, the beam on it."""
+    """An array with its maps and, if it is known, the beam on it.
+
+    >>> import tempfile, beamtrack as bt
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     bt.Calibration(bt.DetectorArray((4, 4)), bt.Beam(0.4, 50, 90)).save(f"{folder}/a.npz")
+    ...     bt.Calibration.load(f"{folder}/a.npz").beam
+    Beam(sigma=0.4, signal=50.0, background=90.0)
+    """
 
     array: DetectorArray
     beam: Beam | None = None
@@ -56,6 +63,8 @@ class Calibration(Value):
             version = entries.get(_VERSION_KEY)
             if version is None:
                 raise ContentError("is not a calibration: make one with `beamtrack calibrate`")
+            if not isinstance(version, np.integer) or version < 1:
+                raise ContentError(f"damaged: its version is {version}")
             if version > _VERSION:
                 raise ContentError(f"is a calibration of version {version}: upgrade beamtrack")
             has_beam = any(key in entries for key in _BEAM_KEYS)

@@ -28,6 +28,11 @@ def calibrate_dark(array: DetectorArray, frames: Frames, *, hot_ratio: float = 1
     A cell's rate is its mean count. Below 400 counts in all, it is the posterior mean under the
     distribution of rates over the array, which is less noisy and never 0. Fractional counts are
     taken as exact means. Frames with a NaN or negative count are left out, with a warning.
+
+    >>> import beamtrack as bt
+    >>> array = bt.calibrate_dark(bt.DetectorArray((1, 3)), [[0.2, 0.3, 9.5]])
+    >>> array.dark.tolist(), array.mask.tolist()
+    ([[0.2, 0.3, 9.5]], [[False, False, True]])
     """
     from scipy.special import gammainc
 
@@ -58,6 +63,11 @@ def calibrate_flat(
     The efficiency is a cell's mean count less its dark count. Even light of unknown strength
     shows only ratios, so the map is scaled to the mean efficiency that `array` had. Warns if
     Poisson noise leaves the median cell uncertain by over 5%, and raises ValueError over 20%.
+
+    >>> import beamtrack as bt
+    >>> array = bt.calibrate_flat(bt.DetectorArray((1, 3)), [[1500, 500, 0]])
+    >>> array.efficiency.tolist(), array.mask.tolist()
+    ([[1.5, 0.5, 0.0]], [[False, False, True]])
     """
     if not 0 <= (dead_ratio := real("dead_ratio", dead_ratio)) < 1:
         raise ValueError(f"dead_ratio must be at least 0 and below 1, not {dead_ratio}")

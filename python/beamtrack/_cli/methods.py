@@ -118,7 +118,7 @@ def estimator_from(
             top = arguments.top or (most if method == "ace2" else None)
             return bt.AdaptiveCentroid(array, power=arguments.power or 2, top=top)
         case "posterior":
-            return bt.PosteriorMean(array, whole_beam(), detection_threshold=threshold or 0.0)
+            return bt.PosteriorMean(array, whole_beam(), detection_threshold=threshold)
     free = {*scene.unknown, *(arguments.free or ())}
     if arguments.elliptical:
         free |= {"sigma_x", "sigma_y"}

@@ -11,7 +11,7 @@ from fractions import Fraction
 _LARGEST_EXPONENT = 40
 
 
-def _expected(what: str, text: str) -> ArgumentTypeError:
+def expected(what: str, text: str) -> ArgumentTypeError:
     return ArgumentTypeError(f"expected {what}, not {text!r}")
 
 
@@ -19,21 +19,21 @@ def number(text: str) -> float:
     try:
         value = float(text)
     except ValueError:
-        raise _expected("a number", text) from None
+        raise expected("a number", text) from None
     if not math.isfinite(value):
-        raise _expected("a finite number", text)
+        raise expected("a finite number", text)
     return value
 
 
 def positive(text: str) -> float:
     if (value := number(text)) <= 0:
-        raise _expected("a number above 0", text)
+        raise expected("a number above 0", text)
     return value
 
 
 def non_negative(text: str) -> float:
     if (value := number(text)) < 0:
-        raise _expected("a number of at least 0", text)
+        raise expected("a number of at least 0", text)
     return value
 
 
@@ -52,9 +52,9 @@ def integer(least: int = -(2**63), most: int = 2**63 - 1) -> Callable[[str], int
     def parse(text: str) -> int:
         value = _exact(text)
         if value is None or value.denominator != 1:
-            raise _expected("a whole number", text)
+            raise expected("a whole number", text)
         if not least <= value <= most:
-            raise _expected(f"at least {least}" if value < least else f"at most {most}", text)
+            raise expected(f"at least {least}" if value < least else f"at most {most}", text)
         return int(value)
 
     return parse
@@ -65,7 +65,7 @@ def ticks(text: str) -> Fraction:
     above, slash, below = text.partition("/")
     numerator, denominator = _exact(above), _exact(below if slash else "1")
     if not numerator or not denominator or min(numerator, denominator) < 0:
-        raise _expected("a number of ticks above 0, such as 1000, 12.5 or 25/2", text)
+        raise expected("a number of ticks above 0, such as 1000, 12.5 or 25/2", text)
     return numerator / denominator
 
 
@@ -76,20 +76,20 @@ def _parts(text: str, separators: str = ",") -> list[str]:
 def shape(text: str) -> tuple[int, int]:
     parts = _parts(text, ",xX×")
     if len(parts) != 2 or not all(part.isdecimal() and int(part) for part in parts):
-        raise _expected("ROWSxCOLS, such as 8x8", text)
+        raise expected("ROWSxCOLS, such as 8x8", text)
     return int(parts[0]), int(parts[1])
 
 
 def point(text: str) -> tuple[float, float]:
     if len(parts := _parts(text)) != 2:
-        raise _expected("X,Y, such as 0,0", text)
+        raise expected("X,Y, such as 0,0", text)
     return number(parts[0]), number(parts[1])
 
 
 def widths(text: str) -> float | tuple[float, float]:
     parts = _parts(text, ",xX×")
     if len(parts) > 2:
-        raise _expected("one width, or two such as 1.0,2.3", text)
+        raise expected("one width, or two such as 1.0,2.3", text)
     return positive(parts[0]) if len(parts) == 1 else (positive(parts[0]), positive(parts[1]))
 
 
@@ -105,6 +105,6 @@ def region(text: str) -> tuple[slice, slice]:
     span = r"(-?\d+)?:(-?\d+)?"
     found = re.fullmatch(rf"{span}[, ] *{span}", text.strip("()[] "))
     if not found:
-        raise _expected("rows and columns as NumPy slices them, such as 72:176,202:218", text)
+        raise expected("rows and columns as NumPy slices them, such as 72:176,202:218", text)
     top, bottom, left, right = (None if end is None else int(end) for end in found.groups())
     return slice(top, bottom), slice(left, right)

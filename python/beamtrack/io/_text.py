@@ -235,8 +235,9 @@ def _frames(
     if shape and batch_axes((shape[0], width), shape, options.layout) is None:
         extra = width - math.prod(shape)
         advice = f": if the first are labels, give --index {columns[0] + extra}" * (0 < extra < 4)
+        advice = advice or ": if it is a photon list, give --layout photons" * (values.width < 4)
         raise ContentError(
-            f"has {width} columns of counts, which do not fit frames of {dimensions(shape)}{advice}"
+            f"its rows of {width} counts do not fit frames of {dimensions(shape)}{advice}"
         )
     if shape is None or height or options.single_frame:
         height = height or sum(1 for _ in islice(values.rows(), MAX_CELLS // width + 1))

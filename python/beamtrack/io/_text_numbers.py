@@ -85,6 +85,9 @@ def detect_decimal(fields: Sequence[str], separator: str) -> str | None:
         return None
     # Points between thousands come from spreadsheets, which separate by semicolons or tabs.
     spreadsheet = separator == ";" or (separator == "\t" and any(map(str.isdigit, fields)))
+    # Semicolons are chosen to free the comma for decimals, and no bare whole number gainsays it.
+    if separator == ";" and not any("." in field or field.strip().isdigit() for field in fields):
+        return ","
     if spreadsheet or any("," in field for field in fields):
         raise AmbiguousMarkError(doubtful)
     return "."

@@ -46,14 +46,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         )
     group.add_argument(
         "--hot-ratio",
-        type=float,
+        type=_hot_ratio,
         default=10,
         metavar="RATIO",
         help="mask cells with over this many times the median dark rate (default: 10; inf: none)",
     )
     group.add_argument(
         "--dead-ratio",
-        type=values.non_negative,
+        type=_dead_ratio,
         default=0.1,
         metavar="RATIO",
         help="mask cells with at most this share of the median efficiency (default: 0.1)",
@@ -67,6 +67,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_array_flags(parser, dark=False)
     add_binning_flags(parser)
     add_reading_flags(parser, required=False)
+
+
+def _hot_ratio(text: str) -> float:
+    if (ratio := np.inf if text.lower() == "inf" else values.number(text)) <= 1:
+        raise values.expected("a number above 1, or inf", text)
+    return ratio
+
+
+def _dead_ratio(text: str) -> float:
+    if (ratio := values.non_negative(text)) >= 1:
+        raise values.expected("a number below 1", text)
+    return ratio
 
 
 def run(arguments: argparse.Namespace) -> int:
