@@ -1,1 +1,115 @@
+// How well an array can do. This is design-time work: it may allocate, and it throws
+// `std::invalid_argument`, naming the argument at fault.
 #pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "beamtrack/estimators.hpp"
+#include "beamtrack/model.hpp"
+
+namespace beamtrack {
+
+/// Rows and columns are x, y, signal, background, sigma or sigma_x, and sigma_y, in the units of
+/// `Point` and `Beam`. Those of a known parameter are 0. The one `sigma` of an elliptical beam is
+/// the geometric mean of its widths.
+using FisherInformation = std::array<std::array<double, 6>, 6>;
+
+/// What one frame says of a beam's position. Use one copy a thread.
+class CramerRao {
+ public:
+  CramerRao(const DetectorArray& array, const Beam& beam, const FreeParameters& free = {});
+  CramerRao(const CramerRao& other);
+  CramerRao& operator=(const CramerRao& other);
+  ~CramerRao();
+
+  /// Σ ∇mean ∇meanᵀ / mean over the cells.
+  [[nodiscard]] FisherInformation information(Point position);
+
+  /// The least covariance of an unbiased estimate. A coordinate that the frame leaves undetermined
+  /// has an infinite variance.
+  [[nodiscard]] Covariance bound(Point position);
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+struct AnalysisOptions {
+  /// Long work polls this. Once it has returned true, the result is incomplete.
+  std::function<bool()> cancelled{};
+};
+
+/// The probability that `MaxCount` picks each cell, in row-major order, to about 1e-12.
+/// No cell's mean may exceed 1e12.
+std::vector<double> max_count_probabilities(const DetectorArray& array, const Beam& beam,
+                                            Point position, const AnalysisOptions& options = {});
+
+/// `max_count_probabilities`, split by how many cells share the largest count.
+struct MaxCountTies {
+  /// Entry [k − 1][cell] is for a k-way tie on a count above 0. Larger ties are negligible.
+  std::vector<std::vector<double>> by_size;
+  /// The probability of an empty frame, on which all unmasked cells tie.
+  double empty = 0;
+};
+
+MaxCountTies max_count_ties(const DetectorArray& array, const Beam& beam, Point position,
+                            const AnalysisOptions& options = {});
+
+struct PositionError {
+  double mse = 0;  ///< Summed over x and y.
+  Point bias;
+};
+
+/// The exact error of `MaxCount`.
+PositionError max_count_error(const DetectorArray& array, const Beam& beam, Point position,
+                              const AnalysisOptions& options = {});
+
+/// The exact error of `Centroid`.
+PositionError centroid_error(const DetectorArray& array, const Beam& beam, Point position);
+
+/// The exact error of an `UnbiasedCentroid` that was built for the beam `assumed`.
+PositionError unbiased_centroid_error(const DetectorArray& array, const Beam& beam, Point position,
+                                      const Beam& assumed);
+
+/// What a photon in each cell adds to a PPM slot's log-likelihood: ln(1 + pulse / noise), for a
+/// beam at `assumed`. It is infinite in a cell that sees the beam and has no noise.
+std::vector<double> slot_weights(const DetectorArray& array, const Beam& beam, Point assumed);
+
+/// A trial depends only on the seed and its number, so a run can be split at will.
+struct TrialOptions {
+  std::optional<Point> position{};  ///< Without one, each trial draws its own over the array.
+  std::uint64_t trials = 10000;
+  std::uint64_t first_trial = 0;
+  std::uint64_t seed = 0;
+  std::function<bool()> cancelled{};  ///< As in `AnalysisOptions`; it must not throw.
+};
+
+/// A sample's mean, and its variance about that mean (divided by the sample's size).
+struct SampleMoments {
+  double mean = 0;
+  double variance = 0;
+};
+
+/// Lengths are in cells, so that no unit makes a fourth power overflow.
+struct ErrorSample {
+  SampleMoments x;
+  SampleMoments y;
+  SampleMoments squared;  ///< Of the distance from the true position.
+};
+
+/// Draws frames and estimates each, in constant memory.
+ErrorSample sample_errors(const Estimator& estimator, const Beam& beam,
+                          const TrialOptions& options = {});
+
+/// Counts wrong PPM decisions. For each symbol, `estimator` places the beam from a pulse frame of
+/// its own, and the slots are weighed for that position.
+std::uint64_t count_symbol_errors(const Estimator& estimator, const Beam& beam, std::size_t order,
+                                  const TrialOptions& options = {});
+
+}  // namespace beamtrack

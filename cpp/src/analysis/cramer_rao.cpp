@@ -1,0 +1,114 @@
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "analysis/scene.hpp"
+#include "beamtrack/analysis.hpp"
+#include "model/footprint.hpp"
+#include "model/information.hpp"
+#include "model/require.hpp"
+
+namespace beamtrack {
+namespace {
+
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
+/// Stands in for the mean of a cell that sees nothing, which the sums divide by.
+constexpr double kFloor = 1e-250;
+/// Only the floor gives this much information, where the truth is out of range.
+constexpr double kFromTheFloor = 1e220;
+/// The kernels vary the signal's log, so a signal of 0 is approached instead.
+constexpr double kLeastSignal = 1e-100;
+
+/// On a line of symmetry some information is exactly 0. A position that misses such a line only by
+/// the rounding of its unit is put back on it.
+double snap_to_half_cells(double at, double rounding) noexcept {
+  const double nearest = std::round(2 * at) / 2;
+  return std::abs(at - nearest) <= rounding ? nearest : at;
+}
+
+}  // namespace
+
+struct CramerRao::State {
+  DetectorArray array;
+  const kernels::Kernels* kernels;
+  detail::Footprint footprint;
+  detail::Freedom freedom;
+  detail::Spot spot;
+  double signal;
+
+  kernels::CellSums sums_at(Point position) {
+    const detail::Cells& cells = detail::cells_of(array);
+    const Point at = detail::checked_position(cells, position);
+    constexpr double kRounding = 2 * std::numeric_limits<double>::epsilon();
+    const auto rounding = [&](double centre, double length) {
+      return kRounding * (std::abs(centre) / cells.pitch + length);
+    };
+    spot.x = snap_to_half_cells(at.x, rounding(cells.center.x, cells.width()));
+    spot.y = snap_to_half_cells(at.y, rounding(cells.center.y, cells.height()));
+    // The curvature does not depend on the counts, so any map will do for them.
+    kernels::CellsJob job =
+        footprint.place(spot, freedom.derivatives(), detail::Footprint::kFullReach,
+                        !freedom.varies(kernels::kBackground), cells.live.data());
+    job.floor = kFloor;
+    kernels::CellSums sums{};
+    kernels->sum_cells[kernels::kFisher][freedom.derivatives()](job, sums);
+    freedom.tie(sums);
+    return sums;
+  }
+};
+
+CramerRao::CramerRao(const DetectorArray& array, const Beam& beam, const FreeParameters& free) {
+  using detail::require;
+  const detail::Cells& cells = detail::cells_of(array);
+  require(cells.largest_gain >= 1e-12 && cells.largest_gain <= 1e12, "the largest efficiency",
+          "from 1e-12 to 1e12 for a bound", cells.largest_gain);
+  const double light = beam.signal() + beam.background() + cells.total_dark;
+  require(light <= 1e100, "signal plus background plus dark", "at most 1e100 for a bound", light);
+  detail::Spot spot = cells.spot_of(beam);
+  spot.signal = std::max(spot.signal, kLeastSignal);
+  state_ = std::make_unique<State>(State{array, &kernels::active(), detail::Footprint(cells),
+                                         detail::Freedom(free), spot, beam.signal()});
+}
+
+CramerRao::CramerRao(const CramerRao& other) : state_(std::make_unique<State>(*other.state_)) {}
+
+CramerRao& CramerRao::operator=(const CramerRao& other) {
+  if (this != &other) state_ = std::make_unique<State>(*other.state_);
+  return *this;
+}
+
+CramerRao::~CramerRao() = default;
+
+FisherInformation CramerRao::information(Point position) {
+  const kernels::CellSums sums = state_->sums_at(position);
+  const detail::Cells& cells = detail::cells_of(state_->array);
+  const detail::Spot& spot = state_->spot;
+  const double lit = state_->signal / spot.signal;
+  const double per_x = lit / (spot.sigma_x * cells.pitch);
+  const double per_y = lit / (spot.sigma_y * cells.pitch);
+  const double per_width =
+      state_->freedom.tied_widths() ? std::sqrt(per_x) * std::sqrt(per_y) : per_x;
+  const std::array to_user{per_x,     per_y, 1 / spot.signal, 1 / static_cast<double>(cells.size),
+                           per_width, per_y};
+  FisherInformation matrix{};
+  for (std::size_t i = 0; i < matrix.size(); ++i) {
+    for (std::size_t j = 0; j <= i; ++j) {
+      const double sum = sums.curvature[i][j];
+      if (sum != 0 && state_->freedom.varies(static_cast<int>(i)) &&
+          state_->freedom.varies(static_cast<int>(j))) {
+        matrix[i][j] = matrix[j][i] =
+            sum > kFromTheFloor ? kInfinity : sum * to_user[i] * to_user[j];
+      }
+    }
+  }
+  return matrix;
+}
+
+Covariance CramerRao::bound(Point position) {
+  const kernels::CellSums sums = state_->sums_at(position);
+  if (state_->signal < kLeastSignal) return {kInfinity, 0, kInfinity};
+  return detail::cells_of(state_->array)
+      .to_user_units(detail::position_covariance(sums, sums, state_->freedom, state_->spot));
+}
+
+}  // namespace beamtrack
