@@ -267,6 +267,12 @@ def test_tracking_beats_single_frames(run, flags):
     assert ("using --step-rms" in result.err) == (not flags)
 
 
+def test_tracking_does_not_depend_on_the_unit_of_length(run):
+    name = saved("a", np.random.default_rng(5).poisson(exact_frames()))
+    in_cells, tiny = (run("locate", name, "--track --pitch", pitch) for pitch in (1, 1e-200))
+    assert_allclose(tiny["x"], 1e-200 * in_cells["x"], rtol=1e-6)
+
+
 def test_tracking_takes_a_lone_frame(run):
     assert run("locate", saved("a", exact_frames(beam=BEAM)[0]), "--track")["x"] == pytest.approx(
         [X[0]], abs=0.01

@@ -39,7 +39,8 @@ def test_starting_up_loads_no_slow_library():
 
 
 @posix
-def test_a_terminal_gets_a_table_of_frames_from_standard_input(run):
+def test_a_terminal_gets_a_table_of_frames_from_standard_input(run, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
     data = Path(saved("a", exact_frames())).read_bytes()
     screen, terminal = os.openpty()
     subprocess.run([*COMMAND, "locate", "-"], input=data, stdout=terminal, check=True)
@@ -47,8 +48,19 @@ def test_a_terminal_gets_a_table_of_frames_from_standard_input(run):
     lines = os.read(screen, 9999).decode().splitlines()
     os.close(screen)
     assert lines[0].split()[:4] == ["frame", "x", "y", "status"]
-    assert lines[1].split()[:4] == ["0", "4.3", "3.6", "OK"]
+    assert lines[1].split()[:4] == ["0", "4.30000", "3.60000", "OK"]
+    assert lines[0].endswith("sigma_y")
     assert len(set(map(len, lines))) == 1
+    assert len(lines[0]) <= 80
+
+
+def test_a_table_stays_aligned_and_within_its_terminal():
+    stream = io.StringIO()
+    table = Table(stream, readable=True, digits={"b": 2}, room=9)
+    for number in 1, 2, 1000, 100_000:
+        table.write({"a": number, "b": 0.5})
+    expected = ["a     b", "1  0.50", "2  0.50", "   a    b", "1000 0.50", "     a", "100000"]
+    assert (stream.getvalue().splitlines(), table.hidden) == (expected, ["b"])
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])

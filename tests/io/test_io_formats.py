@@ -4,7 +4,6 @@ import subprocess
 import sys
 import threading
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,8 +12,6 @@ from io_support import assert_refused, counts, frames_in, written
 from numpy.testing import assert_array_equal
 
 from beamtrack.io import RecordingError, find_faults, open_recording, read_map
-
-SHARED = Path(__file__).parents[2] / "../shared/data"
 
 
 def save_hdf5(path, values, **options):
@@ -169,11 +166,11 @@ def test_per_slot_counts_keep_their_axes_and_metadata(tmp_path):
 def test_several_datasets_are_listed_and_can_be_chosen(tmp_path):
     path = tmp_path / "a.h5"
     with pytest.importorskip("h5py").File(path, "w") as file:
-        file["scan/data"], file["scan/mask"] = counts(3, 5, 7), np.eye(5, 7, dtype=bool)
+        file["scan/data"], file["scan/beam"] = counts(3, 5, 7), np.eye(5, 7, dtype=bool)
         file["scan/alias"], file["scan/loop"] = file["scan/data"], file["scan"]
         file["scan/data"].attrs["unit"] = "photons"
-    assert_refused(path, r"\(3x5x7\), scan/mask \(5x7\).*--dataset")
-    assert_refused(path, "no dataset 'dark'.*scan/mask", dataset="dark")
+    assert_refused(path, r"\(3x5x7\), scan/beam \(5x7\).*--dataset")
+    assert_refused(path, "no dataset 'dark'.*scan/beam", dataset="dark")
     with open_recording(path, dataset="/scan/data") as recording:
         assert_array_equal(recording.read(), counts(3, 5, 7))
         assert recording.metadata == {"unit": "photons"}
@@ -318,14 +315,23 @@ def test_a_wrong_option_is_named(option):
         open_recording("a.npy", **option)
 
 
-@pytest.mark.skipif(not SHARED.is_dir(), reason="needs the measured data")
 @pytest.mark.filterwarnings("error")
-def test_measured_files_read_quietly(capfd):
+def test_measured_files_read_quietly(capfd, measured):
     pytest.importorskip("astropy")
-    folder = SHARED / "pilatus-moving"
+    folder = measured / "pilatus-moving"
     with open_recording(folder) as recording:
         crops = recording.read()[:, 72:176, 202:218]
         assert find_faults(recording).messages == ()
     assert_array_equal(crops, np.load(folder / "frames.npy")[[15, 25, 35]])
-    assert read_map(SHARED / "chandra/image.fits").shape == (20, 12)
+    assert read_map(measured / "chandra/image.fits").shape == (20, 12)
     assert capfd.readouterr() == ("", "")
+
+
+def test_named_maps_beside_the_frames_are_passed_over_with_a_note(tmp_path):
+    frames, path = counts(3, 4, 5), tmp_path / "a.npz"
+    np.savez(path, data=frames, pixel_mask=frames[0], FlatField=frames[1])
+    with open_recording(path) as recording:
+        assert_array_equal(recording.read(), frames)
+        assert "not using pixel_mask, FlatField" in recording.notes[0]
+    np.savez(path, data=frames, dark=frames)
+    assert_refused(path, "--dataset")

@@ -121,3 +121,20 @@ def test_binning_needs_a_shape_and_a_whole_length(saved):
         for length, cause in [(1, "--shape"), (0, "frame_ticks"), (2.5, "frame_ticks")]:
             with pytest.raises((TypeError, ValueError), match=cause):
                 recording.frames(length)
+
+
+@pytest.mark.parametrize("name", ["a.npz", "a.csv"])
+def test_times_in_seconds_are_rounded_to_ticks(tmp_path, name):
+    np.savez(tmp_path / "a.npz", time=[0.0012, 0.29, 7.0000006], cell=[3, 1, 0])
+    (tmp_path / "a.csv").write_text("time (s);cell\n0,0012;3\n0,29;1\n7,0000006;0")
+    path = tmp_path / name
+    assert_refused(path, "--tick-length")
+    assert photons_in(path, tick_length=1e-6) == [[1200, 290_000, 7_000_001], [3, 1, 0]]
+    assert_refused(path, "longer --tick-length", tick_length=1e-16)
+    with pytest.raises(ValueError, match="tick_length"):
+        open_recording(path, tick_length=0)
+
+
+def test_a_tick_length_never_rounds_64_bit_times(tmp_path):
+    np.savez(tmp_path / "a.npz", time=[2**60 + 1], cell=[0])
+    assert_refused(tmp_path / "a.npz", "exactly", tick_length=1000)

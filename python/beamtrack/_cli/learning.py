@@ -1,5 +1,6 @@
 """Learn from a recording what the flags leave out."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -16,12 +17,15 @@ from .scene import Scene
 
 _SAMPLED_FRAMES = 5000
 _WATCHED_FRAMES = 500
+# The first piece is quick to do, yet long enough to set the widths of a table.
+_FIRST_FRAMES, _FIRST_VALUES = 64, 2**18
 
 
 def frames_of(scene: Scene, recording: FrameRecording, label: str) -> Iterator[NDArray[Any]]:
     """Yield the region's frames, in pieces, under a progress bar."""
+    least = min(_FIRST_FRAMES, math.ceil(_FIRST_VALUES / math.prod(scene.array.shape)))
     with console.progress(label, recording.frames) as advance:
-        for frames in console.paced(map(scene.crop, recording.chunks())):
+        for frames in console.paced(map(scene.crop, recording.chunks()), least=least):
             yield frames
             advance(len(frames))
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from ..io import FrameRecording, PhotonRecording, open_recording
 from . import console, values
 
-_READER_OPTIONS = ("dataset", "shape", "layout", "decimal", "header", "index")
+_READER_OPTIONS = ("dataset", "shape", "layout", "decimal", "header", "index", "tick_length")
 _FLAGS_OF_FILES = ("calibration", "mask", "dark", "efficiency")
 
 
@@ -35,6 +35,12 @@ def add_reading_flags(parser: argparse.ArgumentParser, *, required: bool = True)
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark in text: . or ,")
     add("--header", type=values.integer(0), metavar="N", help="lines of text before the data")
     add("--index", type=values.integer(0), metavar="N", help="leading columns of labels in text")
+    add(
+        "--tick-length",
+        type=values.positive,
+        metavar="TIME",
+        help="round photons' times to ticks of this length, such as 1e-9 for times in seconds",
+    )
 
 
 def add_binning_flags(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +50,7 @@ def add_binning_flags(parser: argparse.ArgumentParser) -> None:
         "--frame-length",
         type=values.ticks,
         metavar="TICKS",
-        help="count the photons in frames of this length, in the unit of the file's times",
+        help="count the photons in frames of this many ticks",
     )
     add(
         "--start-tick",

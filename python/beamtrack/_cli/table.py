@@ -1,6 +1,8 @@
 """Results: a readable table on a terminal, and CSV in a pipe or a file."""
 
 import argparse
+import math
+import shutil
 import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -13,8 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..io import atomic_output
 from . import console
 
-# Room for later rows, whose values are not known when the header is printed.
-_LEAST_WIDTHS = {"f": 10, "i": 7, "u": 7}
+_USUAL_DIGITS = 6
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -30,17 +31,32 @@ def add_output_flags(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup
 
 
 class Table:
-    """Writes rows as they come. CSV holds every digit; a readable table omits `csv_only`."""
+    """Writes rows as they come. CSV holds every digit and every column.
 
-    def __init__(self, stream: IO[str], *, readable: bool, csv_only: Collection[str] = ()) -> None:
+    A readable table omits `csv_only`, and the last columns that exceed `room` characters.
+    `digits` gives the significant digits of its columns.
+    """
+
+    def __init__(
+        self,
+        stream: IO[str],
+        *,
+        readable: bool,
+        csv_only: Collection[str] = (),
+        digits: Mapping[str, int] | None = None,
+        room: float = math.inf,
+    ) -> None:
         self._stream = stream
         self._readable = readable
         self._omitted = csv_only if readable else ()
+        self._digits = digits or {}
         self._widths: dict[str, int] = {}
+        self._room = room
+        self.hidden: list[str] = []
         self._has_header = False
 
     def write(self, columns: Mapping[str, ArrayLike]) -> None:
-        """Add rows, from columns of equal length. The first call's names become the header."""
+        """Add rows, from columns of equal length. A readable header repeats when they widen."""
         arrays = {
             name: np.atleast_1d(values)
             for name, values in columns.items()
@@ -58,14 +74,27 @@ class Table:
         return map(",".join, [*header, *rows])
 
     def _aligned(self, columns: Mapping[str, NDArray[Any]]) -> Iterator[str]:
-        padded = []
-        for name, values in columns.items():
-            fields = [name] * (not self._has_header) + _readable_fields(values)
-            least = self._widths.get(name, _LEAST_WIDTHS.get(values.dtype.kind, 0))
-            width = self._widths[name] = max([least, *map(len, fields)])
-            pad = str.rjust if values.dtype.kind in _LEAST_WIDTHS else str.ljust
-            padded.append([pad(field, width) for field in fields])
-        return ("  ".join(row).rstrip() for row in zip(*padded, strict=True))
+        fields = {
+            name: _readable_fields(values, self._digits.get(name))
+            for name, values in columns.items()
+        }
+        widths = {
+            name: max([self._widths.get(name, len(name)), *map(len, texts)])
+            for name, texts in fields.items()
+        }
+        needs_header, self._widths = widths != self._widths, widths
+        gap = "  " if sum(widths.values()) + 2 * (len(widths) - 1) <= self._room else " "
+        padded: list[list[str]] = []
+        length = -len(gap)
+        self.hidden = []
+        for name, width in widths.items():
+            length += len(gap) + width
+            if length > self._room and padded:
+                self.hidden.append(name)
+            else:
+                pad = str.rjust if columns[name].dtype.kind in "iuf" else str.ljust
+                padded.append([pad(text, width) for text in [name] * needs_header + fields[name]])
+        return (gap.join(row).rstrip() for row in zip(*padded, strict=True))
 
 
 @contextmanager
@@ -74,15 +103,21 @@ def open_table(
     *,
     inputs: Iterable[str | Path] = (),
     csv_only: Collection[str] = (),
+    digits: Mapping[str, int] | None = None,
 ) -> Iterator[Table]:
     """Write where `add_output_flags` says, if the command has those flags. Files appear whole."""
     output, style = getattr(arguments, "output", None), getattr(arguments, "format", None)
     if output in (None, "-"):
-        readable = style == "table" or (not style and not output and sys.stdout.isatty())
-        yield Table(sys.stdout, readable=readable, csv_only=csv_only)
+        on_screen = not style and not output and sys.stdout.isatty()
+        room = shutil.get_terminal_size().columns if on_screen else math.inf
+        readable = on_screen or style == "table"
+        table = Table(sys.stdout, readable=readable, csv_only=csv_only, digits=digits, room=room)
+        yield table
+        if table.hidden:
+            console.note(f"no room for {', '.join(table.hidden)}: --format table shows all")
     else:
         with atomic_output(output, inputs=inputs) as stream:
-            yield Table(stream, readable=style == "table", csv_only=csv_only)
+            yield Table(stream, readable=style == "table", csv_only=csv_only, digits=digits)
 
 
 def _csv_fields(values: NDArray[Any]) -> Iterable[str]:
@@ -101,9 +136,10 @@ def _csv_text(text: str) -> str:
     return text
 
 
-def _readable_fields(values: NDArray[Any]) -> list[str]:
+def _readable_fields(values: NDArray[Any], digits: int | None) -> list[str]:
     if values.dtype.kind == "f":
-        return [f"{value:.6g}" for value in values.tolist()]
+        style = f"#.{digits}g" if digits else f".{_USUAL_DIGITS}g"
+        return [format(value, style).removesuffix(".") for value in values.tolist()]
     if values.dtype.kind == "b":
         return ["yes" if value else "no" for value in values.tolist()]
     return [console.printable(str(value)) for value in values.tolist()]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,9 +22,11 @@ _DEFAULT_STEP = 0.02
 
 def tracker_from(
     step_rms: float | None, scene: Scene, beam: bt.Beam, recording: FrameRecording
-) -> "bt.Tracker":
+) -> bt.Tracker:
     if step_rms is None:
-        step_rms = _learnt_step(scene, beam, recording)
+        pitch = scene.array.pitch  # In cells, squares neither overflow nor underflow.
+        in_cells = replace(beam, sigma=(beam.sigma_x / pitch, beam.sigma_y / pitch))
+        step_rms = pitch * _learnt_step(scene, in_cells, recording)
         console.note(f"{recording.name}: using --step-rms {step_rms:.3g}")
     return bt.Tracker(scene.array, beam, step_rms=step_rms)
 
@@ -53,7 +56,8 @@ def _learnt_step(scene: Scene, beam: bt.Beam, recording: FrameRecording) -> floa
 
 def _first_fits(scene: Scene, beam: bt.Beam, recording: FrameRecording) -> Iterator[Floats]:
     """Yield rows of x, y and their mean variance, which are NaN where no beam is seen."""
-    estimator = bt.MaximumLikelihood(scene.array, beam, free=("signal", "background"))
+    array = replace(scene.array, pitch=1, center=(0, 0))
+    estimator = bt.MaximumLikelihood(array, beam, free=("signal", "background"))
     left = min(_STUDIED_FRAMES, max(8, _STUDIED_VALUES // math.prod(scene.array.shape)))
     with console.progress("measuring the motion", min(left, recording.frames or left)) as advance:
         for frames in console.paced(map(scene.crop, recording.chunks())):

@@ -1,6 +1,7 @@
 """Find the recording among the named arrays of a binary file."""
 
 import posixpath
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -22,6 +23,7 @@ Members = dict[str, StoredArray]
 
 LONGEST_METADATA = 16
 _HEAD_ROWS = 1000
+_MAP_NAME = re.compile("mask|dark|flat|efficiency", re.IGNORECASE)
 
 
 def recording_among(
@@ -34,6 +36,10 @@ def recording_among(
     arrays = _frame_arrays(eligible, options)
     if lists and (options.layout or all(len(members[name].shape) < 3 for name in arrays)):
         arrays = []  # Maps beside a photon list are its mask or calibration.
+    maps = [name for name in arrays if _is_named_map(name, members[name])]
+    if maps and len(maps) == len(arrays) - 1 and not options.single_frame:
+        arrays = [name for name in arrays if name not in maps]
+        origin.note(f"reading {arrays[0]}, and not using {listing(maps)}")
     choices = [f"{group or '/'} (photons)" for group in lists] + _described(arrays, members)
     if len(choices) > 1:
         flag = "--dataset NAME" + (" or --layout photons" if len(lists) == 1 else "")
@@ -93,6 +99,10 @@ def _named_by(dataset: str | None, members: Members) -> Members:
 def _is_vector(array: StoredArray) -> bool:
     """MATLAB saves vectors with two axes, one of length 1."""
     return len(array.shape) == 1 or (len(array.shape) == 2 and 1 in array.shape)
+
+
+def _is_named_map(name: str, array: StoredArray) -> bool:
+    return len(array.shape) == 2 and bool(_MAP_NAME.search(posixpath.basename(name)))
 
 
 def _photon_lists(members: Members) -> dict[str, list[str]]:
@@ -187,6 +197,7 @@ def _from_lists(
         _photon_shape(origin, options),
         len(columns),
         lambda: zip(*(regrouped(column.pieces(), CHUNK_VALUES) for column in columns), strict=True),
+        options.tick_length,
     )
 
 
@@ -201,7 +212,8 @@ def _from_array(
                 yield list(values.reshape(-1, width).T)
 
         array.check()
-        return photons_of_columns(origin, _photon_shape(origin, options), width, columns)
+        shape = _photon_shape(origin, options)
+        return photons_of_columns(origin, shape, width, columns, options.tick_length)
     if options.layout == "photons":
         raise ContentError(f"holds {dimensions(array.shape)} values, which are not a photon list")
     stored = _stored_shape(origin)

@@ -44,6 +44,7 @@ def open_recording(
     decimal: str | None = None,
     header: int | None = None,
     index: int | None = None,
+    tick_length: float | None = None,
 ) -> FrameRecording | PhotonRecording:
     """Open a file, a folder or several files, in natural order, as one recording.
 
@@ -55,10 +56,19 @@ def open_recording(
     decimal: the decimal mark of a text file, "." or ",".
     header: how many lines of a text file come before the data.
     index: how many leading columns of a text file are labels.
+    tick_length: for a photon list whose times have fractions, the length of a tick in their unit.
+        Each time is rounded to the nearest tick.
 
     Raises RecordingError, now or while reading, if a file is missing, damaged or ambiguous.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = pathlib.Path(folder, "frame.csv").write_text("5;6,5\\n7;8")
+    ...     with open_recording(folder) as recording:
+    ...         recording.read().tolist()
+    [[[5.0, 6.5], [7.0, 8.0]]]
     """
-    return _open(source, Options(dataset, shape, layout, decimal, header, index))
+    return _open(source, Options(dataset, shape, layout, decimal, header, index, tick_length))
 
 
 def read_map(

@@ -1,9 +1,11 @@
 """The caller's answers to what a file leaves open."""
 
+import math
 import operator
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
+from .._arguments import real
 from ._limits import MAX_CELLS
 
 Layout = Literal["grid", "rows", "photons"]
@@ -17,6 +19,7 @@ class Options:
     decimal: str | None = None
     header: int | None = None
     index: int | None = None
+    tick_length: float | None = None
     single_frame: bool = False
 
     def __post_init__(self) -> None:
@@ -29,6 +32,13 @@ class Options:
         for name in ("header", "index"):
             if (count := getattr(self, name)) is not None:
                 object.__setattr__(self, name, whole_number(name, count, least=0))
+        if self.tick_length is not None:
+            if not 0 < (length := real("tick_length", self.tick_length)) < math.inf:
+                raise ValueError(f"tick_length must be finite and above 0, not {length}")
+            if self.layout not in (None, "photons"):
+                raise ValueError(f"tick_length is for photons, not for the layout {self.layout!r}")
+            object.__setattr__(self, "tick_length", length)
+            object.__setattr__(self, "layout", "photons")
         if self.shape is not None:
             object.__setattr__(self, "shape", _checked_shape(self.shape))
 

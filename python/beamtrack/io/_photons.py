@@ -13,6 +13,7 @@ from ._options import whole_number
 from ._recording import Origin, Recording
 from ._stored import Array
 
+FRACTION_ADVICE = "; for times with fractions, give a tick's length, such as --tick-length 1e-9"
 _SHAPE_NEEDED = "a photon list does not say how large the array is: give --shape ROWSxCOLS"
 
 
@@ -82,6 +83,7 @@ def photons_of_columns(
     shape: tuple[int, int] | None,
     column_count: int,
     columns: Callable[[], Iterator[Sequence[Array]]],
+    tick_length: float | None,
 ) -> PhotonRecording:
     """Make a recording of chunks of (time, cell) or (time, row, col) columns."""
     if column_count not in (2, 3):
@@ -95,6 +97,8 @@ def photons_of_columns(
 
     def chunks() -> Iterator[PhotonChunk]:
         for times, *places in columns():
+            if tick_length is not None:
+                times = _rounded_to_ticks(times, tick_length)
             yield _exact_integers(times, "time"), _cell_numbers(places, shape)
 
     return PhotonRecording(origin, shape, chunks)
@@ -109,6 +113,18 @@ def _check_order(ticks: Array) -> None:
         )
 
 
+def _rounded_to_ticks(times: Array, tick_length: float) -> Array:
+    with np.errstate(over="ignore"):
+        ticks: Array = np.rint(times.astype(np.float64) / tick_length)
+    exact = np.maximum(np.abs(ticks), np.abs(times, dtype=np.float64)) < 2.0**53
+    if not exact.all():
+        raise ContentError(
+            f"time {times[exact.argmin()]} cannot be counted exactly in ticks of {tick_length}: "
+            "give a longer --tick-length, or none for whole numbers"
+        )
+    return ticks
+
+
 def _exact_integers(values: Array, role: str) -> Array:
     if values.dtype.kind == "f":
         exact = (values == np.floor(values)) & (
@@ -117,7 +133,7 @@ def _exact_integers(values: Array, role: str) -> Array:
         if not exact.all():
             raise ContentError(
                 f"{role} {values[exact.argmin()]} is not a whole number that {values.dtype} holds "
-                "exactly: save it as an integer"
+                f"exactly: save it as an integer{FRACTION_ADVICE * (role == 'time')}"
             )
     elif int(values.max()) >= 2**63:
         raise ContentError(f"{role} {values.max()} does not fit a signed 64-bit integer")

@@ -78,11 +78,13 @@ def text_recording(
         if not _is_photon_list(table, columns, options):
             _note_blank_rows(table, lines, origin, options)
             return _frames(values, columns, len(table.rows) * whole_file, origin, options)
+    integers = options.tick_length is None
     recording = photons_of_columns(
         origin,
         options.shape,
         len(columns),
-        lambda: (list(block.T) for block in values.blocks(columns, integers=True)),
+        lambda: (list(block.T) for block in values.blocks(columns, integers=integers)),
+        options.tick_length,
     )
     next(recording.chunks())  # Report a flaw near the top now.
     return recording

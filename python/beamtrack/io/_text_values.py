@@ -9,9 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from ._errors import ContentError
+from ._photons import FRACTION_ADVICE
 from ._stored import Array
 from ._text_lines import Line, Row, has_content, lines_of, read_blocks, read_lines, split_rows
-from ._text_numbers import AmbiguousMarkError, detect_decimal, parse_integer, parse_real
+from ._text_numbers import (
+    AmbiguousMarkError,
+    detect_decimal,
+    parse_integer,
+    parse_real,
+    rough_value,
+)
 from ._text_table import filled_width
 
 
@@ -115,11 +122,13 @@ class _Block:
             try:
                 values.append(parse(field, decimal))
             except ValueError as error:
-                raise self._error(position, f"{error}{self._advice(position)}") from None
+                raise self._error(position, f"{error}{self._advice(position, integers)}") from None
         return np.array(values, dtype)
 
-    def _advice(self, position: int) -> str:
+    def _advice(self, position: int, integers: bool) -> str:
         row, column = divmod(position, len(self.columns))
+        if integers and not column and rough_value(self.fields[position]) % 1 > 0:
+            return FRACTION_ADVICE
         if self.rows[row].number != self.first_line:
             return ""
         labels = f"; if the column holds labels, --index {self.columns[0] + 1}"

@@ -45,6 +45,7 @@ _EXTRA_COLUMNS = (
     "locked",
 )
 _CSV_ONLY = ("xy_correlation", "log_likelihood_ratio", "reduced_chi_square", "locked")
+_DIGITS = {"x": 6, "y": 6, "x_std": 2, "y_std": 2} | dict.fromkeys(_EXTRA_COLUMNS, 4)
 _MEANINGS = {
     bt.Status.EMPTY: "no photons",
     bt.Status.INVALID: "a NaN, infinite or negative count",
@@ -83,7 +84,7 @@ def run(arguments: argparse.Namespace) -> int:
     with (
         open_frames(arguments) as recording,
         open_picture(arguments, recording.paths, inputs) as picture,
-        open_table(arguments, inputs=inputs, csv_only=_CSV_ONLY) as table,
+        open_table(arguments, inputs=inputs, csv_only=_CSV_ONLY, digits=_DIGITS) as table,
     ):
         scene = with_gaps_masked(scene_from(arguments, recording.shape), recording)
         locate = _locator(arguments, scene, recording)
