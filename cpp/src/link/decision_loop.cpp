@@ -33,7 +33,7 @@ DecisionLoop::DecisionLoop(const Cells& cells, const Beam& beam, const Ppm& ppm,
       log_order_(std::log(static_cast<double>(ppm.order()))),
       follower_(cells, beam, options.step_rms, Follower::Input::Symbols),
       weights_(cells),
-      table_(cells, ppm, follower_.turn(), options.seed),
+      table_(cells, ppm, follower_.longest_turn(), options.seed),
       pulse_counts_(cells.size) {
   begin_turn();
 }

@@ -31,7 +31,7 @@ class DecisionLoop {
   DecisionLoop(const Cells& cells, const Beam& beam, const Ppm& ppm,
                const ReceiverOptions& options);
 
-  [[nodiscard]] Index longest_turn() const noexcept { return follower_.turn(); }
+  [[nodiscard]] Index longest_turn() const noexcept { return follower_.longest_turn(); }
   /// The index in the stream of the turn's first symbol.
   [[nodiscard]] std::int64_t first_index() const noexcept { return first_index_; }
   [[nodiscard]] Index length() const noexcept { return length_; }

@@ -24,6 +24,11 @@ constexpr double kTrialLength = 8;
 /// Under lock the signal is held at least this firmly, so that an outage uses up the evidence
 /// before it can pass for a fade.
 constexpr double kLockedSignalInformation = 100;
+/// However faint the beam, its signal is averaged over no more observations than this.
+constexpr double kLongestSignalMemory = 512;
+/// A second pass keeps the slots' posteriors, so it overshoots by their doubt: by more than it
+/// corrects, once their purity is below a half.
+constexpr double kLeastPurityToRefine = 0.75;
 constexpr int kMostRefinements = 40;
 constexpr double kMostWidening = 4;
 
@@ -80,19 +85,12 @@ Motion::Measurement measurement_of(const kernels::BeamSums& sums, const Spot& sp
           worth * information.cwiseProduct(per_sigma * per_sigma.transpose())};
 }
 
-/// The relative change in the beam's width that the counts call for. It is 0 unless they leave no
-/// doubt, or a change is already `underway`: a faint beam is better served by the width as given.
-double width_change(const kernels::BeamSums& sums, const Exposure& exposure,
-                    bool underway) noexcept {
-  constexpr double kLeastInformation = 100;
+/// What the counts say of the log of the beam's width, whatever the signal.
+WidthEvidence width_evidence(const kernels::BeamSums& sums, const Exposure& exposure) noexcept {
   const double mimic = sums.width_by_signal / sums.fisher[2][2];
-  const double score = sums.width_seen - exposure.pulses * sums.width_expected -
-                       mimic * (sums.seen[2] - exposure.pulses * sums.expected[2]);
-  const double information = exposure.purity * (sums.width_fisher - mimic * sums.width_by_signal);
-  if (!(information > kLeastInformation) || std::abs(score) < 0.002 * information) return 0;
-  const bool called_for =
-      underway ? score * score > information : is_surprising(score, information);
-  return called_for ? std::clamp(score / information, -0.3, 0.3) : 0;
+  return {sums.width_seen - exposure.pulses * sums.width_expected -
+              mimic * (sums.seen[2] - exposure.pulses * sums.expected[2]),
+          exposure.purity * (sums.width_fisher - mimic * sums.width_by_signal)};
 }
 
 }  // namespace
@@ -103,11 +101,12 @@ Follower::Follower(const Cells& cells, const Beam& beam, double step_rms, Input 
       step_rms_(std::min(step_rms / cells.pitch, std::max(cells.width(), cells.height()))),
       input_(input),
       crossing_time_(std::min(beam_.sigma_x, beam_.sigma_y) / std::max(step_rms_, 1e-30)),
-      turn_(input == Input::Frames ? 1 : symbols_a_turn(crossing_time_)),
+      longest_turn_(input == Input::Frames ? 1 : symbols_a_turn(crossing_time_)),
       can_look_flat_(can_look_flat(cells, beam_)),
       learns_background_(input == Input::Symbols || !can_look_flat_),
-      acquisition_(cells, beam, learns_background_,
-                   std::max(4.0, crossing_time_ * crossing_time_ / static_cast<double>(turn_))),
+      acquisition_(
+          cells, beam, learns_background_,
+          std::max(4.0, crossing_time_ * crossing_time_ / static_cast<double>(longest_turn_))),
       patch_(cells),
       known_{Motion(cells, step_rms_), {beam_.signal, 0}},
       candidate_(known_),
@@ -119,6 +118,7 @@ void Follower::reset() noexcept {
   known_ = {Motion(*cells_, step_rms_), {beam_.signal, 0}};
   background_ = {*cells_, beam_.background};
   lag_ = 0;
+  locked_turn_ = longest_turn_;
   shifted_.setZero();
   acquisition_.clear();
 }
@@ -138,7 +138,7 @@ const Patch& Follower::expect() noexcept {
     patch_.flood(spot_of(known_.motion.after(0), known_));
   } else {
     const Target& target = followed();
-    const double middle = lag_ + static_cast<double>(turn_ - 1) / 2;
+    const double middle = lag_ + static_cast<double>(turn() - 1) / 2;
     patch_.place(spot_of(target.motion.after(middle), target), Window::whole(*cells_));
   }
   return patch_;
@@ -151,8 +151,10 @@ void Follower::observe(const Buffer<double>& counts, const Exposure& exposure,
   if (ever_locked_) known_.motion.predict(middle);
   if (stage_ == Stage::OnTrial) candidate_.motion.predict(middle);
   lag_ = (exposure.time + 1) / 2;
+  locked_turn_ = affordable_turn(exposure);
 
   if (!searching()) {
+    if (stage_ == Stage::OnTrial) evidence -= evidence_for_more_noise(counts, exposure);
     if (holds(exposure, evidence)) return follow(counts, exposure, evidence > 0);
     stage_ = Stage::Searching;
     // Slots that were weighed for the wrong place say nothing of the right one.
@@ -161,10 +163,33 @@ void Follower::observe(const Buffer<double>& counts, const Exposure& exposure,
   search(counts, exposure);
 }
 
+// Short turns follow the beam more closely, but each costs as much as some hundreds of photons.
+Index Follower::affordable_turn(const Exposure& latest) const noexcept {
+  constexpr Index kPhotonsACell = 8;
+  const Window& window = patch_.window();
+  const auto photons =
+      static_cast<double>(kPhotonsACell * std::max<Index>(window.x.count * window.y.count, 64));
+  const double symbols = photons * latest.pulses / (latest.photons + 1);
+  if (symbols >= static_cast<double>(longest_turn_)) return longest_turn_;
+  return std::min(round_up(static_cast<Index>(symbols) + 1, kernels::kGroupSymbols), longest_turn_);
+}
+
+// A frame's background is known only from the sighting, and may be far too low. So a trial is
+// against the same light spread like the noise, which no level of the noise can win for it.
+double Follower::evidence_for_more_noise(const Buffer<double>& counts,
+                                         const Exposure& exposure) const noexcept {
+  if (input_ == Input::Symbols || !learns_background_) return 0;
+  kernels::BeamSums sums;
+  kernels_->link->measure(patch_.job(counts.data()), sums);
+  const double pulse = sums.expected[2];
+  const double noise = patch_.spot().background * cells_->total_gain + cells_->total_dark;
+  return exposure.photons * std::log1p(pulse / noise) - pulse;
+}
+
 bool Follower::holds(const Exposure& exposure, double evidence) noexcept {
   // A beam that has faded to nothing gives no evidence either way. To be followed, it must give
   // some in the time that it takes to wander off.
-  const double upkeep = std::clamp(2 / (crossing_time_ * crossing_time_), 1e-3, 0.1);
+  const double upkeep = std::clamp(16 / (crossing_time_ * crossing_time_), 1e-3, 0.1);
   evidence_ = std::min(evidence_ + evidence - upkeep * exposure.time, kMostEvidence);
   trial_time_left_ -= exposure.time;
   return evidence_ > kLossEvidence &&
@@ -173,6 +198,7 @@ bool Follower::holds(const Exposure& exposure, double evidence) noexcept {
 
 void Follower::follow(const Buffer<double>& counts, const Exposure& exposure,
                       bool present) noexcept {
+  followed().signal.information /= 1 + exposure.time / kLongestSignalMemory;
   const double signal_photons = correct(counts, exposure, present);
   const double others = exposure.photons - signal_photons;
   const double expected = background_.photons_in(exposure.slots);
@@ -235,12 +261,14 @@ double Follower::refine(const Buffer<double>& counts, const Exposure& exposure, 
         is_surprising(excess, curvature * (1 + curvature / prior.signal.information))) {
       prior.signal.information = 0;
     }
-    Target next{prior.motion, prior.signal.given(spot.signal, excess, curvature), target.widening};
+    Target next{prior.motion, prior.signal.given(spot.signal, excess, curvature), target.widening,
+                prior.width};
     if (sums.seen[2] > 0) next.motion.update(measurement);
     Motion::Belief belief = next.motion.after(0);
     if (!std::isfinite(belief.position.sum() + belief.covariance.sum() + next.signal.value)) break;
     target = next;
     signal_photons = sums.seen[2];
+    if (exposure.purity < kLeastPurityToRefine * exposure.pulses) break;
 
     // The expansion errs by about the square of the step plus the change in the beam's variance.
     const Vector variance(spot.sigma_x * spot.sigma_x, spot.sigma_y * spot.sigma_y);
@@ -252,11 +280,13 @@ double Follower::refine(const Buffer<double>& counts, const Exposure& exposure, 
     const double precision = measurement.information.diagonal().dot(variance) / 2;
     if (error < 0.25 && error * error * precision < 2 &&
         std::abs(next.signal.value - spot.signal) < 0.3 * spot.signal) {
-      const double change = width_change(sums, exposure, target.widening != prior.widening);
+      const double change = target.width.change_after(width_evidence(sums, exposure),
+                                                      target.widening != prior.widening);
       const double widening =
           std::clamp(target.widening * (1 + change), 1 / kMostWidening, kMostWidening);
       if (widening == target.widening) break;
       target.widening = widening;
+      prior.width = {};
     }
     if (step.dot(last_step) < -0.5 * last_step.squaredNorm()) damping /= 2;
     last_step = step;
@@ -321,13 +351,14 @@ void Follower::try_out(const Sighting& sighting, const Exposure& latest) noexcep
   candidate_.signal = {std::max(sighting.signal, SignalLevel::kFaintest),
                        std::clamp(sighting.evidence, 4.0, SignalLevel::kMostInformation)};
   candidate_.widening = 1;
+  candidate_.width = {};
   if (learns_background_) {
     background_.forget();
     background_.learn(exposure.photons - sighting.signal_photons, exposure.slots);
   }
   stage_ = Stage::OnTrial;
   evidence_ = std::min(sighting.evidence, kMostEvidence);
-  trial_time_left_ = kTrialLength * std::max(exposure.time, static_cast<double>(turn_));
+  trial_time_left_ = kTrialLength * std::max(exposure.time, static_cast<double>(longest_turn_));
   signal_when_searched_ = sighting.signal;
   lock_if_proven();
 }

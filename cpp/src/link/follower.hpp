@@ -22,8 +22,9 @@ class Follower {
   /// Throws `std::invalid_argument`.
   Follower(const Cells& cells, const Beam& beam, double step_rms, Input input);
 
-  /// How many frames or symbols a turn should have.
-  [[nodiscard]] Index turn() const noexcept { return turn_; }
+  /// How many frames or symbols the coming turn should have.
+  [[nodiscard]] Index turn() const noexcept { return locked() ? locked_turn_ : longest_turn_; }
+  [[nodiscard]] Index longest_turn() const noexcept { return longest_turn_; }
   [[nodiscard]] bool searching() const noexcept { return stage_ == Stage::Searching; }
   [[nodiscard]] bool locked() const noexcept { return stage_ == Stage::Locked; }
 
@@ -53,10 +54,14 @@ class Follower {
     Motion motion;
     SignalLevel signal;
     double widening = 1;  ///< Of the beam as it was given.
+    WidthEvidence width{};
   };
 
   [[nodiscard]] Target& followed() noexcept { return locked() ? known_ : candidate_; }
   [[nodiscard]] Spot spot_of(const Motion::Belief& belief, const Target& target) const noexcept;
+  [[nodiscard]] Index affordable_turn(const Exposure& latest) const noexcept;
+  [[nodiscard]] double evidence_for_more_noise(const Buffer<double>& counts,
+                                               const Exposure& exposure) const noexcept;
   [[nodiscard]] bool holds(const Exposure& exposure, double evidence) noexcept;
   void follow(const Buffer<double>& counts, const Exposure& exposure, bool present) noexcept;
   double correct(const Buffer<double>& counts, const Exposure& exposure, bool present) noexcept;
@@ -75,7 +80,7 @@ class Follower {
   double step_rms_;
   Input input_;
   double crossing_time_;  ///< The beam's width, in steps.
-  Index turn_;
+  Index longest_turn_;
   bool can_look_flat_;
   bool learns_background_;
   Acquisition acquisition_;
@@ -86,6 +91,7 @@ class Follower {
   Target known_;      ///< Followed under lock, and coasting otherwise.
   Target candidate_;  ///< Followed on trial.
   BackgroundLevel background_;
+  Index locked_turn_ = longest_turn_;
   double evidence_ = 0;
   double trial_time_left_ = 0;
   double signal_when_searched_ = 0;

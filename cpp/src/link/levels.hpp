@@ -1,5 +1,5 @@
-// Running estimates of the signal and the background. Each averages enough photons to be steady,
-// and lets go of the past when a measurement is far from it.
+// Running estimates of the signal, the width and the background. Each averages enough photons to be
+// steady, and lets go of the past when a measurement is far from it.
 #pragma once
 
 #include <algorithm>
@@ -31,6 +31,27 @@ struct SignalLevel {
     const double change = (gradient + information * ratio * (1 - ratio)) / (curvature + prior);
     return {std::max(at * std::max(1 + change, kDeepestCut), kFaintest),
             std::min(information + curvature, kMostInformation)};
+  }
+};
+
+/// The score and information on the log of the beam's width, pooled over turns.
+struct WidthEvidence {
+  double score = 0;
+  double information = 0;
+
+  /// Takes in `more`, and returns the relative change that is called for. It is 0 unless there is
+  /// no doubt, or a change is `underway`: a faint beam is better served by the width as given.
+  double change_after(const WidthEvidence& more, bool underway) noexcept {
+    constexpr double kLeastInformation = 100;
+    constexpr double kMostInformation = 1000;
+    score += more.score;
+    information += more.information;
+    const bool called_for =
+        information > kLeastInformation && std::abs(score) >= 0.002 * information &&
+        (underway ? score * score > information : is_surprising(score, information));
+    const double change = called_for ? std::clamp(score / information, -0.3, 0.3) : 0;
+    if (called_for || !(information < kMostInformation)) *this = {};
+    return change;
   }
 };
 

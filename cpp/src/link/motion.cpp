@@ -7,8 +7,8 @@ namespace beamtrack::detail {
 namespace {
 
 /// The velocity is averaged over this many of the position's time constants, which damps the loop
-/// well and adds about a tenth to the variance of following a pure random walk.
-constexpr double kVelocityTimeConstants = 5;
+/// and still lets it follow a curve.
+constexpr double kVelocityTimeConstants = 3;
 constexpr double kShortestVelocityMemory = 32;
 /// A squared distance, in standard deviations, beyond which a position is another beam's.
 constexpr double kGate = 16;

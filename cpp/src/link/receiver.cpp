@@ -272,7 +272,6 @@ class Receiver::State {
   std::uint64_t max_empty_symbols_;
   detail::SlotClock clock_;
   std::uint64_t symbol_ticks_;  ///< Rounded up.
-
   detail::PhotonStore store_;
 
   detail::SlotClock::Stretch turn_{};

@@ -9,7 +9,6 @@ using detail::Follower;
 
 struct Tracker::State {
   DetectorArray array;
-
   detail::Frame frame;
   Follower follower;
 
