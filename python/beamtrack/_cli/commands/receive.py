@@ -42,7 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_output_flags(parser).add_argument(
         "--soft",
         action="store_true",
-        help="add each bit's log-likelihood ratio, ln P(0) - ln P(1); llr_0 is the most significant",
+        help="add each bit's log-likelihood ratio, ln P(0) - ln P(1), from the top bit (llr_0) down",
     )
     add = add_link_flags(parser).add_argument
     add(

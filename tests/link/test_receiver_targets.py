@@ -1,0 +1,83 @@
+"""Symbol errors beside those of the reference receiver, which is told the truth."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from link_support import ARRAY, BEAM, PPM, receiver, send
+
+import beamtrack as bt
+from reference import link
+from scenes import paper_array, uneven_array
+
+SYMBOLS = 15_000
+TIME = np.arange(SYMBOLS)
+SETTLED = TIME >= 300
+
+
+def check(target, array=ARRAY, beam=BEAM, ppm=PPM, *, counted=SETTLED, guess=None, runs=1, **link):
+    errors = bound = 0
+    for seed in range(runs):
+        sent = send(SYMBOLS, array, beam, ppm, seed=seed, **link)
+        out = receiver(array, guess or beam, ppm).process(sent.counts)
+        errors += np.sum((out.symbols != sent.symbols)[counted])
+        bound += sent.told_errors[counted].sum()
+        assert out.locked[counted].mean() > 0.97
+    assert bound > 300
+    assert errors <= target * bound
+    return out
+
+
+def test_random_walk():
+    check(1.10, runs=2)
+
+
+def test_few_photons():
+    check(1.06, paper_array(6), bt.Beam(0.2, 3, 1))
+
+
+@pytest.mark.parametrize("radius", [0.3, 0.5])
+def test_circling_on_coarse_cells(radius):
+    angle = TIME * 0.002 / radius
+    path = radius * np.cos(angle), radius * np.sin(angle)
+    check(1.10, paper_array(4), bt.Beam(0.2, 12, 25), bt.Ppm(4), path=path, runs=6)
+
+
+@pytest.mark.parametrize("reach", [0.15, 0.55])
+def test_jumps(reach):
+    rng = np.random.default_rng(3)
+    corner = np.where(TIME // 2500 % 2, reach, -reach)
+    path = [corner + link.walk(rng, SYMBOLS, 0.005, limit=0.15) for _ in "xy"]
+    check(1.10, path=path, counted=TIME % 2500 >= 300)
+
+
+def test_fades_and_an_outage():
+    signal = 8 * 10 ** (0.2 * np.sin(TIME / 400))
+    signal[6000:7000] = 0
+    out = check(1.12, signal=signal, counted=SETTLED & ((TIME < 6000) | (TIME >= 7300)))
+    assert not out.locked[6300:7000].any()
+
+
+@pytest.mark.parametrize("signal", [3, 1 / 3])
+@pytest.mark.parametrize("background", [3, 1 / 3])
+def test_wrong_first_guess(signal, background):
+    guess = replace(BEAM, signal=8 * signal, background=8 * background)
+    out = check(1.12, guess=guess, counted=TIME >= 2000)
+    assert out.signal[2000:].mean() == pytest.approx(8, rel=0.05)
+    assert out.background[2000:].mean() == pytest.approx(8, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "array, beam, ppm",
+    [
+        pytest.param(ARRAY, bt.Beam(0.2, 2, 0), PPM, id="no background"),
+        pytest.param(ARRAY, bt.Beam(0.2, 4, 8), bt.Ppm(2), id="2-PPM"),
+        pytest.param(ARRAY, bt.Beam(0.2, 5, 8), bt.Ppm(5, guard_slots=3), id="guard slots"),
+        pytest.param(ARRAY, bt.Beam(0.2, 3, 8), PPM, id="faint"),
+        pytest.param(ARRAY, bt.Beam((0.1, 0.3), 6, 8), PPM, id="elliptical"),
+        pytest.param(paper_array(2), bt.Beam(0.4, 10, 8), PPM, id="quadrants"),
+        pytest.param(uneven_array((8, 8), pitch=0.25), bt.Beam(0.2, 14, 8), PPM, id="uneven"),
+    ],
+)
+def test_other_links(array, beam, ppm):
+    check(1.10, array, beam, ppm)
