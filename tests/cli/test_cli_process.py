@@ -99,6 +99,21 @@ def test_an_interrupted_run_is_quiet_and_leaves_the_old_file(run, number):
     assert Path("out.csv").read_text() == "old"
 
 
+@posix
+def test_native_code_that_never_looks_for_signals_is_interrupted_too(run):
+    code = """
+import hashlib, sys, threading, os, signal
+from beamtrack._cli.interrupts import stopping_on_signals
+from beamtrack.io import atomic_output
+signal.signal(signal.SIGINT, signal.default_int_handler)
+with stopping_on_signals(), atomic_output("out.csv"):
+    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+    hashlib.pbkdf2_hmac("sha256", b"", b"", 10**9)  # Minutes in one call.
+"""
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=60)
+    assert (result.returncode, result.stderr, list(Path().iterdir())) == (130, b"", [])
+
+
 def test_a_name_with_controls_stays_on_one_line(run):
     result = run("locate", Path("a\x1b[2Jb"))
     assert result.err == "beamtrack: error: a\\x1b[2Jb: No such file or directory\n"

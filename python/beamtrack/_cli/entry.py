@@ -7,17 +7,17 @@ import pkgutil
 import re
 import signal
 import sys
-import threading
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NoReturn
 
 import beamtrack
 
 from . import commands, console
+from .interrupts import KILLED_BY, stopping_on_signals
 
-_FAILED, _MISUSED, _KILLED_BY = 1, 2, 128
+_FAILED, _MISUSED = 1, 2
 
 
 class _Parser(argparse.ArgumentParser):
@@ -37,13 +37,13 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     try:
-        with _unwinding_on_termination(), warnings.catch_warnings():
+        with stopping_on_signals(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: console.warn(str(message))
             status = _run(sys.argv[1:] if argv is None else argv)
             sys.stdout.flush()
             return status
     except KeyboardInterrupt:
-        return _KILLED_BY + signal.SIGINT
+        return KILLED_BY + signal.SIGINT
     except BrokenPipeError:
         return 0
     except MemoryError:
@@ -88,19 +88,6 @@ def build_parser() -> argparse.ArgumentParser:
             module.configure(command)
             command.set_defaults(run=module.run, parser=command)
     return parser
-
-
-@contextmanager
-def _unwinding_on_termination() -> Iterator[None]:
-    """Let `kill` and `timeout` remove unfinished files, as Ctrl-C does."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(_KILLED_BY + number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
 
 
 def _drop_unwritable_output() -> None:

@@ -10,6 +10,7 @@ from typing import IO, Any
 
 from ._errors import ContentError, error_in
 from ._recording import Origin
+from ._scratch import scratch_file
 from ._sources import PathLike, as_paths, files_in
 
 _STANDARD_STREAMS = {"/dev/stdout": 1, "/dev/stderr": 2}
@@ -87,13 +88,13 @@ def _replacing(target: Path, permissions: int | None, binary: bool) -> Iterator[
     # Not tempfile, whose files only their owner may read.
     flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
     descriptor = os.open(draft, flags, 0o666)
-    try:
-        with _stream(os.dup(descriptor), binary) as stream:  # The caller may close the stream.
-            if permissions is not None:
-                draft.chmod(permissions)
-            yield stream
-        os.fsync(descriptor)
+    with scratch_file(draft):
+        try:
+            with _stream(os.dup(descriptor), binary) as stream:  # The caller may close the stream.
+                if permissions is not None:
+                    draft.chmod(permissions)
+                yield stream
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
         draft.replace(target)
-    finally:
-        os.close(descriptor)
-        draft.unlink(missing_ok=True)

@@ -13,6 +13,7 @@ from typing import IO
 
 from ._errors import ContentError, blaming, listing
 from ._recording import Origin
+from ._scratch import scratch_file
 
 PathLike = str | os.PathLike[str]
 
@@ -89,8 +90,7 @@ def seekable_file(path: Path, cleanup: ExitStack) -> Path:
 
 
 def _temporary_copy(stream: IO[bytes] | gzip.GzipFile, cleanup: ExitStack) -> Path:
-    folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="beamtrack-"))
-    path = Path(folder, "copy")
-    with path.open("wb") as copy:
+    with tempfile.NamedTemporaryFile(prefix="beamtrack-", delete=False) as copy:
+        path = cleanup.enter_context(scratch_file(Path(copy.name)))
         shutil.copyfileobj(stream, copy)
     return path

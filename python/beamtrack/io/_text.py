@@ -56,6 +56,8 @@ def text_recording(
     texts = [line.text for line in lines[options.header :] if has_content(line.text)]
     separator = detect_separator(texts[-50:], options.decimal)
     table = find_table(list(split_rows(lines, separator)), options, whole_file=whole_file)
+    if separator == "," and options.decimal is None:
+        _question_comma(table)
     width = max(map(filled_width, [*(row.fields for row in table.rows), *table.headers]))
     widest = max(filled_width(row.fields) for row in table.rows)
     full_rows = [row for row in table.rows if filled_width(row.fields) == widest]
@@ -101,6 +103,18 @@ def _sample(path: Path, encoding: str, header: int) -> tuple[list[Line], bool]:
             rows, characters = rows + 1, characters + len(line.text)
         lines.append(line)
     return lines, True
+
+
+def _question_comma(table: Table) -> None:
+    """One column with decimal commas looks like two, until a fraction begins with a zero."""
+    texts = [",".join(row.fields) for row in table.rows]
+    if all(re.fullmatch(r"(0|[1-9]\d*),\d+", text) for text in texts):
+        for row, text in zip(table.rows, texts, strict=True):
+            if re.search(r",0\d", text) and not table.headers:
+                raise ContentError(
+                    f"line {row.number}: {text[:40]!r} may be one number or two: "
+                    "give the decimal mark with --decimal , or --decimal ."
+                )
 
 
 def _named_photon_columns(
