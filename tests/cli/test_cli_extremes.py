@@ -1,8 +1,8 @@
 """Extreme but legal flags give honest rows or one line of error, never a crash or a hang."""
 
 import numpy as np
-from cli_support import saved
 from cli_support import run as run
+from cli_support import saved
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
