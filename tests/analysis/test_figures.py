@@ -52,8 +52,8 @@ def test_each_figure_is_a_picture_and_a_table(folder):
     [
         ("rmse_vs_noise_6x6", {"CRLB"}),
         ("bias_vs_noise_8x8", set()),
-        ("rmse_vs_cells", {"CRLB"}),
-        ("rmse_vs_sigma", {"CRLB"}),
+        ("rmse_vs_cells", {"Mean CRLB"}),
+        ("rmse_vs_sigma", {"Mean CRLB"}),
         ("symbol_error_4x4", {"Known position"}),
     ],
 )

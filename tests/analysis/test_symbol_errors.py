@@ -2,6 +2,8 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import beamtrack as bt
 from reference import estimators, model, symbol_errors
@@ -59,6 +61,8 @@ def test_true_and_assumed_positions_broadcast():
         ((1, 3), bt.Beam(0.5, 8, 3), (0.3, 0.1), (-0.2, 0)),
         # Here the signal falls on weights that any lattice rounds to 0.
         ((1, 4), bt.Beam(0.2, 10, 0.01), (1.4, 0), (-1.4, 0)),
+        ((1, 4), bt.Beam(0.2, 2, 1e-4), (1.4, 0), (-1.4, 0)),
+        ((1, 4), bt.Beam(0.2, 10, 1e-3), (1.4, 0), (-1.4, 0)),
         ((2, 2), bt.Beam(0.1, 20, 0.1), (0.5, 0.4), (-0.6, -0.5)),
     ],
 )
@@ -66,6 +70,21 @@ def test_few_cells_match_enumeration(shape, beam, position, assumed, order):
     scene = bt.DetectorArray(shape), beam, *position
     expected = symbol_errors.by_enumeration(*scene, order, assumed)
     assert bt.symbol_error(*scene, order=order, assumed=assumed) == within_promise(expected)
+
+
+@settings(max_examples=60)
+@given(
+    sigma=st.floats(0.15, 0.6),
+    signal=st.floats(0.5, 8),
+    background=st.floats(-6, 0).map(lambda power: 10**power),
+    x=st.floats(-1.5, 1.5),
+    assumed=st.floats(-2, 2),
+    order=st.sampled_from([2, 7, 64, 256]),
+)
+def test_any_assumed_position_matches_enumeration(sigma, signal, background, x, assumed, order):
+    scene = bt.DetectorArray((1, 3)), bt.Beam(sigma, signal, background), x, 0
+    expected = symbol_errors.by_enumeration(*scene, order, (assumed, 0), negligible=1e-11)
+    assert bt.symbol_error(*scene, order=order, assumed=(assumed, 0)) == within_promise(expected)
 
 
 @pytest.mark.parametrize("order", [2, 256])

@@ -27,6 +27,11 @@ def fisher_information(
     Its parameters are x, y, then those in `free` in the order given, each in its own unit. The
     "sigma" of an elliptical beam is the geometric mean of its widths, at a fixed ratio. `x` and
     `y` broadcast. The information on a background of 0 is infinite if a cell sees no light at all.
+
+    >>> import beamtrack as bt
+    >>> array, beam = bt.DetectorArray((4, 4), pitch=0.5), bt.Beam(0.2, 50, 90)
+    >>> bt.fisher_information(array, beam, [0.1, 0.2], 0, free=["signal"]).shape
+    (2, 3, 3)
     """
     model, names = native_model(array, beam), free_names(free)
     xs, ys = positions(x, y)
@@ -92,6 +97,11 @@ def crlb_asymptotes(array: DetectorArray, beam: Beam) -> CrlbAsymptotes:
     With S the detected signal and λ the noise counts per unit area, the variance of x tends to
     sigma_x² / S at high SNR, and to 8π · sigma_x³ · sigma_y · λ / S² at low SNR. On an uneven array
     these invert the information averaged over the unmasked cells. No signal gives infinity.
+
+    >>> import beamtrack as bt
+    >>> array, beam = bt.DetectorArray((4, 4), pitch=0.5), bt.Beam(0.2, 50, 90)
+    >>> print(f"{bt.crlb_asymptotes(array, beam).high_snr[0, 0]:.4f}")
+    0.0008
     """
     native_model(array, beam)
     efficiency = efficiency_map(array)[array._live]

@@ -85,6 +85,12 @@ def _tilt(groups: _Groups) -> _Tilt:
     return _Tilt(slope, *rates(slope), log_empty, log_empty + log_pulsed)
 
 
+def _any_of(slots: int, chance: Floats) -> Floats:
+    """Return 1 − (1 − chance) ** slots. A lattice's chances can be a little below 0."""
+    any_of: Floats = -np.expm1(slots * np.log1p(-np.clip(chance, -0.1 / slots, 1 - 1e-16)))
+    return any_of
+
+
 def _losing(above: Floats, level: Floats, order: int) -> Floats:
     """Return 1 − ∫₀¹ (1 − above − u · level) ** (order − 1) du, accurate however small.
 
@@ -99,7 +105,7 @@ def _losing(above: Floats, level: Floats, order: int) -> Floats:
         (order - 1) * tie / 2 * (1 - (order - 2) * tie / 3),
         1 + np.expm1(order * np.log1p(-large)) / (order * large),
     )
-    beaten = -np.expm1((order - 1) * np.log1p(-above))
+    beaten = _any_of(order - 1, above)
     losing: Floats = beaten + (1 - beaten) * lost_tie
     return losing
 
@@ -110,18 +116,26 @@ def _mass_above(masses: Floats) -> Floats:
     return above
 
 
+def _settled(doubts: list[float], error: float) -> bool:
+    """Two resolutions can agree by chance, so the two before them must have come close as well."""
+    return len(doubts) > 1 and max(doubts[-1], doubts[-2] / 4) <= _TOLERANCE * error
+
+
 def _on_lattices(groups: _Groups, tilt: _Tilt, order: int, matched: bool) -> float | None:
-    """Return the error once two lattices agree on it, or None if they cannot be trusted."""
+    """Return the error once finer lattices agree on it, or None if they cannot be trusted."""
     coarse, coarse_ties = _on_lattice(groups, tilt, order, _LATTICES[0])
+    doubts = [0.0] if matched else []
     for points in _LATTICES[1:]:
         error, ties = _on_lattice(groups, tilt, order, points)
         if not error > 1e-9 * math.exp(tilt.log_bound):  # Lost in the FFT's rounding.
             return None
         # The ties of a smooth distribution shrink with the step. Others hide an order.
         hidden = 0.0 if matched else abs(4 * ties - coarse_ties) / 3
-        if max(hidden, abs(error - coarse)) < _TOLERANCE * error:
+        doubts.append(max(hidden, abs(error - coarse)))
+        if _settled(doubts, error):
             return error
-        if hidden > 20 * _TOLERANCE * error:
+        # Later lattices would have to do better than a smooth distribution allows.
+        if hidden > _TOLERANCE * error * _LATTICES[-1] / points:
             return None
         coarse, coarse_ties = error, ties
     return None
@@ -145,8 +159,7 @@ def _on_lattice(groups: _Groups, tilt: _Tilt, order: int, points: int) -> tuple[
         empty *= np.exp(np.minimum(log_untilt, 30))
         pulsed *= np.exp(np.minimum(tilt.log_bound - log_untilt, 30))
     above = _mass_above(empty)
-    unbeaten = np.clip(1 - above - empty / 2, 0, 1) ** (order - 2)
-    ties = (order - 1) * unbeaten * np.clip(empty, -1, 1)
+    ties = _any_of(order - 1, above + empty) - _any_of(order - 1, above)
     return float(pulsed @ _losing(above, empty, order)), float(pulsed @ ties)
 
 
@@ -169,12 +182,14 @@ def _from_atoms(groups: _Groups, tilt: _Tilt, order: int) -> float:
     error = max(math.exp(-groups.pulse.sum()) / 2, 1e-25 * math.exp(tilt.log_bound))
     slopes = np.geomspace(1e-6, 300, 60)
     cumulants = np.array([groups.noise @ np.expm1(slope * groups.weight) for slope in slopes])
+    doubts = []
     for resolution in _RESOLUTIONS:
         before = max(error, _SMALLEST)
         ceiling = np.min((cumulants - math.log(1e-6 * before / order)) / slopes)  # By Chernoff.
         atoms = _core.analysis.slot_sums(table, resolution, before / order, before, ceiling)
         empty, pulsed = atoms.T
         error = float(pulsed @ _losing(_mass_above(empty), empty, order))
-        if resolution <= _RESOLUTIONS[2] and abs(error - before) <= _TOLERANCE * error:
+        doubts.append(abs(error - before))
+        if resolution <= _RESOLUTIONS[2] and _settled(doubts, error):
             break
     return error

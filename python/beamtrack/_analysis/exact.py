@@ -20,6 +20,10 @@ def max_count_probabilities(array: DetectorArray, beam: Beam, x: ArrayLike, y: A
 
     Ties of every size are summed, the empty frame among them, to an absolute error of about 1e-12.
     `x` and `y` broadcast. Raises ValueError if a cell's mean exceeds 1e12.
+
+    >>> import beamtrack as bt
+    >>> bt.max_count_probabilities(bt.DetectorArray((1, 2)), bt.Beam(0.5, 5, 2), 0.3, 0).round(3)
+    array([[0.289, 0.711]])
     """
     model = native_model(array, beam)
     xs, ys = positions(x, y)
@@ -35,6 +39,11 @@ def max_count_ties(
     picked; k = 1 is an outright win. The last entry also holds all larger ties. `largest` defaults
     to the number of unmasked cells, all of which tie on an empty frame. Raises ValueError if the
     result would exceed 2**28 numbers, or a cell's mean 1e12.
+
+    >>> import beamtrack as bt
+    >>> array, beam = bt.DetectorArray((4, 4), pitch=0.5), bt.Beam(0.2, 10, 18)
+    >>> bt.max_count_ties(array, beam, 0.4, 0.4, largest=3).sum(axis=(1, 2)).round(3)
+    array([0.81 , 0.14 , 0.049])
     """
     model, position = native_model(array, beam), one_position(x, y)
     live = array._live

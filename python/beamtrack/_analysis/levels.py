@@ -45,6 +45,11 @@ def moments(
     light that misses the array or falls on the mask. Without them it is fill · mean efficiency.
     Both estimates are unbiased, so from few frames either can be negative. Raises ValueError if a
     set has no valid frame, or none of the beam is captured.
+
+    >>> import beamtrack as bt
+    >>> levels = bt.moments(bt.DetectorArray((1, 2)), [[9, 3]], [[1, 1]])
+    >>> levels.signal, levels.background
+    (10.0, 2.0)
     """
     efficiency = efficiency_map(instance("array", array, DetectorArray))
     captured = _captured(array, position, sigma)

@@ -33,6 +33,12 @@ def monte_carlo_error(
     The beam is on (x, y); without them, each trial draws a position evenly over the array. Every
     frame counts, whatever its status. Memory does not grow with `trials`. The result depends on
     `seed`, but not on `executor` or `threads`, which are those of `sweep`.
+
+    >>> import beamtrack as bt
+    >>> array, beam = bt.DetectorArray((4, 4), pitch=0.5), bt.Beam(0.2, 50, 90)
+    >>> error = bt.monte_carlo_error(bt.MaximumLikelihood(array, beam), beam, 0.4, 0.4)
+    >>> round(error.rmse, 2), error.rmse_stderr < 0.001
+    (0.08, True)
     """
     experiment = Experiment(estimator, beam, x, y, trials=trials, seed=seed)
     (error,) = sweep([experiment], executor=executor, threads=threads, progress=False)
@@ -56,6 +62,13 @@ def monte_carlo_symbol_error(
     For each of `trials` symbols, the estimator sees one independent frame with the pulse in it.
     The `order` slots are then weighed by the `slot_weights` of its estimate, and ties are broken at
     random. The other arguments are those of `monte_carlo_error`.
+
+    >>> import beamtrack as bt
+    >>> array, beam = bt.DetectorArray((4, 4), pitch=0.5), bt.Beam(0.2, 25, 90)
+    >>> errors = bt.monte_carlo_symbol_error(bt.Centroid(array), beam)
+    >>> low, high = errors.interval(0.95)
+    >>> 0.5 < low < errors.rate < high < 0.6
+    True
     """
     order = integer("order", order, 2, MOST_SLOTS)
     experiment = Experiment(estimator, beam, x, y, order=order, trials=trials, seed=seed)
@@ -81,6 +94,12 @@ def sweep(
         to call with each number of trials done, those in the checkpoint first.
 
     None of these changes a result.
+
+    >>> import beamtrack as bt
+    >>> centroid = bt.Centroid(bt.DetectorArray((4, 4), pitch=0.5))
+    >>> points = [bt.Experiment(centroid, bt.Beam(0.2, 50, noise)) for noise in (10, 90)]
+    >>> [round(error.rmse, 1) for error in bt.sweep(points, progress=False)]
+    [0.3, 0.6]
     """
     if not isinstance(experiments, Iterable):
         raise wrong_type("experiments", "a sequence of beamtrack.Experiment", experiments)

@@ -26,6 +26,10 @@ def slot_weights(array: DetectorArray, beam: Beam, x: ArrayLike, y: ArrayLike) -
 
     The slot whose counts have the largest sum under these weights is the likeliest to hold the
     pulse. A weight is 0 in a masked cell, and infinite in one that sees the beam but no noise.
+
+    >>> import beamtrack as bt
+    >>> bt.slot_weights(bt.DetectorArray((1, 2)), bt.Beam(0.5, 5, 2), 0.3, 0).round(2)
+    array([[0.65, 1.16]])
     """
     model = native_model(array, beam)
     xs, ys = positions(x, y)
@@ -45,6 +49,11 @@ def slot_snr(
     With the weights w for the position `assumed`, by default the true one, that is
     Σ w · pulse / √(Σ w² · (pulse + 2 · noise)). All four coordinates broadcast. Infinite weights
     are taken in the limit, where they are equal and the rest are 0.
+
+    >>> import beamtrack as bt
+    >>> array, beam = bt.DetectorArray((4, 4), pitch=0.5), bt.Beam(0.2, 10, 36)
+    >>> bt.slot_snr(array, beam, 0.4, 0.4, assumed=([0.4, 0.0], 0.4)).round(2)
+    array([1.92, 1.42])
     """
     return _each_position(array, beam, x, y, assumed, _separation)
 

@@ -43,6 +43,11 @@ def optimal_sigma(
     geometric mean, by default from 0.001 cells to twice the array's longer side. On a corner
     between cells a thinner beam is always better, and the result is `at_limit`. Raises ValueError
     if no width gives a finite bound.
+
+    >>> import beamtrack as bt
+    >>> array, beam = bt.DetectorArray((4, 4), pitch=0.5), bt.Beam(0.2, 50, 90)
+    >>> round(bt.optimal_sigma(array, beam, 0.15, 0.15).sigma, 3)
+    0.121
     """
     from scipy.optimize import minimize_scalar
 

@@ -1,7 +1,7 @@
 """What a figure holds, apart from how it is drawn."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -52,6 +52,10 @@ class Curves:
     points: Mapping[str, Sequence[float | Outcome | Experiment]]
     read: Callable[[Outcome], Reading] | None = None
     mark_minima: bool = False
+    own_grids: Mapping[str, Sequence[float]] = field(default_factory=dict)
+
+    def grid_of(self, name: str) -> Sequence[float]:
+        return self.own_grids.get(name, self.grid)
 
     def experiments(self) -> list[Experiment]:
         return [at for curve in self.points.values() for at in curve if isinstance(at, Experiment)]
@@ -69,8 +73,8 @@ class Curves:
         curves = self.readings(outcomes)
         fields = zip(*(reading for curve in curves.values() for reading in curve), strict=True)
         return {
-            "curve": np.repeat(list(curves), len(self.grid)),
-            self.x_axis.column: np.tile(self.grid, len(curves)),
+            "curve": [name for name, curve in curves.items() for _ in curve],
+            self.x_axis.column: [at for name in curves for at in self.grid_of(name)],
             **dict(zip((self.y_axis.column, *Reading._fields[1:]), fields, strict=True)),
         }
 

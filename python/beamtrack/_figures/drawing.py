@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from .._analysis import Experiment
 from .charts import Axis, Chart, Curves, Outcome, Profile, Reading
-from .studies import BOUND, KNOWN_POSITION
+from .studies import BOUND, KNOWN_POSITION, MEAN_BOUND
 
 # Paul Tol's muted colours and a marker each, which stay apart in grey and to colour-blind readers.
 _ESTIMATORS = {
@@ -24,6 +24,8 @@ _ESTIMATORS = {
     "MLE": ("#332288", "o"),
     "Posterior mean": ("#3399DD", "x"),
 }
+# Estimates that are confined to the array are biased, and beat this bound where it is large.
+_LABELS = {MEAN_BOUND: "Mean CRLB\n(unbiased only)"}
 _STYLE = {
     "font.size": 9,
     "axes.titlesize": 8.5,
@@ -63,7 +65,6 @@ def save(
 
 
 def _draw_curves(axes: Axes, chart: Curves, curves: Mapping[str, list[Reading]]) -> None:
-    grid = np.array(chart.grid)
     axes.set(xlabel=chart.x_axis.label, ylabel=chart.y_axis.label, xscale=chart.x_axis.scale)
     if chart.y_axis.scale == "symlog":
         axes.set_yscale("symlog", linthresh=_LINEAR_BELOW)
@@ -71,9 +72,12 @@ def _draw_curves(axes: Axes, chart: Curves, curves: Mapping[str, list[Reading]])
         axes.set_yscale(chart.y_axis.scale, nonpositive="mask")
     shown = []
     for number, (name, curve) in enumerate(curves.items()):
+        grid = np.array(chart.grid_of(name))
         value, _, low, high, trials = np.transpose(curve)
         style = _style_of(name, number / len(curves))
-        axes.plot(grid, np.where(value < 1e100, value, np.nan), label=name, **style)
+        axes.plot(
+            grid, np.where(value < 1e100, value, np.nan), label=_LABELS.get(name, name), **style
+        )
         if trials.any():
             axes.fill_between(
                 grid, np.maximum(low, 1e-300), high, color=style["color"], alpha=0.15, lw=0
@@ -81,7 +85,7 @@ def _draw_curves(axes: Axes, chart: Curves, curves: Mapping[str, list[Reading]])
         if chart.mark_minima:
             axes.plot(grid[value.argmin()], value.min(), "o", color=style["color"], mfc="auto")
         # A bound can soar where a thin beam hides inside a cell; it may leave the picture there.
-        shown += [value.min()] if chart.mark_minima or name == BOUND else list(value)
+        shown += [value.min()] if chart.mark_minima or name == MEAN_BOUND else list(value)
     axes.set_ylim(_limits(np.array(shown), chart))
     _label_ticks(axes.xaxis, chart.x_axis)
     _label_ticks(axes.yaxis, chart.y_axis)
@@ -93,7 +97,7 @@ def _draw_curves(axes: Axes, chart: Curves, curves: Mapping[str, list[Reading]])
 def _style_of(name: str, rank: float) -> dict[str, Any]:
     if name in _ESTIMATORS:
         return dict(zip(("color", "marker"), _ESTIMATORS[name], strict=True))
-    if name in (BOUND, KNOWN_POSITION):
+    if name in (BOUND, MEAN_BOUND, KNOWN_POSITION):
         return {"color": "black", "linestyle": "--", "linewidth": 1.1}
     return {"color": matplotlib.colormaps["viridis"](rank)}
 
@@ -127,14 +131,16 @@ def _label_ticks(ticks: Any, axis: Axis) -> None:
 
 def _draw_profile(figure: Figure, axes: Axes, chart: Profile) -> None:
     array = chart.array
-    image = axes.imshow(chart.density, origin="lower", extent=array.extent, cmap="Blues", vmin=0)
+    image = axes.imshow(
+        chart.density, "Blues", vmin=0, origin="lower", extent=array.extent, interpolation="bicubic"
+    )
     figure.colorbar(image, label="Signal photons per m²")
     edges = np.linspace(*array.extent[:2], array.shape[1] + 1)
     axes.set(xlabel="x (m)", ylabel="y (m)", xticks=edges, yticks=edges)
     axes.grid(color="0.35", linewidth=0.8)
     axes.spines[:].set_visible(True)
-    plate = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1.5}
+    inset = 0.44 * array.pitch  # In each cell's corner, where a number hides little of the beam.
     for (row, col), photons in np.ndenumerate(chart.photons):
         text = f"{photons:.1f}" if photons < 1000 else f"{photons:.3g}"
         x, y = float(array.cell_x[col]), float(array.cell_y[row])
-        axes.text(x, y, text, ha="center", va="center", bbox=plate)
+        axes.text(x - inset, y - inset, text, va="bottom", size=8)

@@ -24,6 +24,7 @@ from .._simulation import expected_counts
 from .charts import Axis, Chart, Curves, Outcome, Profile, Reading
 
 BOUND = "CRLB"
+MEAN_BOUND = "Mean CRLB"
 KNOWN_POSITION = "Known position"
 
 _SIGMA = 0.2
@@ -33,7 +34,6 @@ _BOUND_SIDES = 2, 4, 6, 8, 16, 32
 _SIDES = 4, 6, 8
 # The captions of the fixed-position figures give ACE2 three cells; the text gives the others four.
 _TOP_FIXED, _TOP_ELSEWHERE = 3, 4
-_POSTERIOR_COST = 4  # It gets this many times fewer trials.
 
 _NOISE = Axis("noise_uw", "Noise power (µW)")
 _WIDTH = Axis("sigma_m", "Beam radius ρ (m)")
@@ -59,9 +59,11 @@ class Settings:
     def experiment(
         self, estimator: Estimator, beam: Beam, *position: float, order: int | None = None
     ) -> Experiment:
+        # A quarter of the trials make a smooth curve of the costly posterior mean's position
+        # error, and of the centroids' symbol errors, which are common.
+        fewer = PosteriorMean if order is None else Centroid | UnbiasedCentroid | AdaptiveCentroid
+        trials = max(self.trials // 4, 2) if isinstance(estimator, fewer) else self.trials
         # One seed serves every point: neighbours then share their luck, and the curves are smooth.
-        share = _POSTERIOR_COST if isinstance(estimator, PosteriorMean) else 1
-        trials = max(self.trials // share, 2)
         return Experiment(estimator, beam, *position, order=order, trials=trials, seed=self.seed)
 
 
@@ -116,7 +118,7 @@ def _rate(errors: Outcome) -> Reading:
 def _beam_profile(settings: Settings) -> Chart:
     array, fine, beam = _square(4), _square(100), settings.beam(1, 0)
     return Profile(
-        f"4×4 array, {settings.signal_text(1)}, ρ = 0.2 m\nNumbers are mean photons in a cell",
+        f"4×4 array, {settings.signal_text(1)}, ρ = 0.2 m\nNumbers: mean photons in each cell",
         array,
         expected_counts(array, beam, *_FIXED),
         fine,
@@ -168,7 +170,7 @@ def _at_fixed_position(side: int, settings: Settings) -> Curves:
 
 def _bias_vs_noise(side: int, settings: Settings) -> Chart:
     rmse = _at_fixed_position(side, settings)
-    axis = Axis("bias_m", "Magnitude of the bias in x (m)", "symlog")
+    axis = Axis("bias_m", "Magnitude of the bias in x (m), linear below 0.01", "symlog")
     curves = {name: curve for name, curve in rmse.points.items() if name != BOUND}
     return Curves(rmse.title, _NOISE, axis, rmse.grid, curves, _bias)
 
@@ -177,26 +179,36 @@ def _over_the_array(
     title: str,
     axis: Axis,
     grid: Sequence[float],
-    scenes: Sequence[tuple[DetectorArray, Beam]],
+    bound_grid: Sequence[float],
+    scene: Callable[[float], tuple[DetectorArray, Beam]],
     settings: Settings,
 ) -> Chart:
-    curves = _each_estimator(scenes, _TOP_ELSEWHERE, settings.experiment)
-    curves[BOUND] = [math.sqrt(np.trace(analysis.mean_crlb(*scene))) for scene in scenes]
+    curves = _each_estimator(list(map(scene, grid)), _TOP_ELSEWHERE, settings.experiment)
+    curves[MEAN_BOUND] = [math.sqrt(np.trace(analysis.mean_crlb(*scene(at)))) for at in bound_grid]
     title += f", beam anywhere, {settings.signal_text(1)}, noise 1.8 µW"
-    return Curves(title, axis, _RMSE, grid, curves, _rmse)
+    return Curves(title, axis, _RMSE, grid, curves, _rmse, own_grids={MEAN_BOUND: bound_grid})
 
 
 def _rmse_vs_cells(settings: Settings) -> Chart:
-    sides = 2, 3, 4, 5, 6, 8, 11, 16, 23, 32
-    axis = Axis("cells", "Number of cells M", "log", (4, 16, 64, 256, 1024))
-    scenes = [(_square(side), settings.beam(1, 1.8)) for side in sides]
-    return _over_the_array("ρ = 0.2 m", axis, [side**2 for side in sides], scenes, settings)
+    return _over_the_array(
+        "ρ = 0.2 m",
+        Axis("cells", "Number of cells M", "log", (4, 16, 64, 256, 1024)),
+        [side**2 for side in (2, 3, 4, 5, 6, 8, 11, 16, 23, 32)],
+        [side**2 for side in range(2, 33)],
+        lambda cells: (_square(round(cells**0.5)), settings.beam(1, 1.8)),
+        settings,
+    )
 
 
 def _rmse_vs_sigma(settings: Settings) -> Chart:
-    widths = [0.02, *_steps(0.05, 0.2, 7), *_steps(0.25, 0.4, 4), 0.5, 0.6]
-    scenes = [(_square(4), settings.beam(1, 1.8, sigma)) for sigma in widths]
-    return _over_the_array("4×4 array", _WIDTH, widths, scenes, settings)
+    return _over_the_array(
+        "4×4 array",
+        _WIDTH,
+        [0.02, *_steps(0.05, 0.25, 9), *_steps(0.3, 0.4, 3), 0.5, 0.6],
+        _steps(0.02, 0.6, 117),
+        lambda sigma: (_square(4), settings.beam(1, 1.8, sigma)),
+        settings,
+    )
 
 
 def mean_symbol_error(array: DetectorArray, beam: Beam, order: int) -> float:

@@ -54,7 +54,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=values.integer(2, 2**53),
         default=50_000,
         metavar="N",
-        help="for each point; the posterior mean gets a quarter (default: 50000)",
+        help="for each point; some curves take a quarter (default: 50000)",
     )
     add("--seed", type=values.integer(0, 2**64 - 1), default=0, metavar="N", help="default: 0")
     add("--threads", type=values.integer(1, 1024), metavar="N", help="default: one for each core")
