@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <span>
+#include <utility>
 
 #include "beamtrack/receiver.hpp"
 #include "module.hpp"
@@ -16,90 +17,111 @@ struct Column {
 
   T& operator[](std::size_t i) noexcept { return values[i]; }
 
-  void resize(std::size_t size) {
-    array.resize({size}, false);
-    values = array.mutable_data();
-  }
-
   py::array_t<T> array;
   T* values;
 };
 
 /// The fields of a run of decisions. Only `room` and `append` may be called without the GIL.
+/// They share one block, which NumPy can map in large pages: faults on small ones took a third of
+/// a receiver's time.
 class DecisionColumns {
  public:
   /// Soft values are kept if their modulation is given.
   DecisionColumns(std::size_t capacity, const Ppm* soft)
-      : capacity_(capacity),
-        order_(soft != nullptr ? soft->order() : 0),
-        bits_(soft != nullptr ? soft->bits() : 0) {}
+      : order_(soft != nullptr ? soft->order() : 0), bits_(soft != nullptr ? soft->bits() : 0) {
+    reserve(capacity);
+  }
 
   [[nodiscard]] bool full() const noexcept { return size_ == capacity_; }
-  void grow() { resize(2 * capacity_ + 64); }
+  void grow() { reserve(2 * capacity_ + 64); }
 
   /// Soft values go straight into their columns, and decisions into `scratch`.
   ReceiverOutput room(std::span<Decision> scratch) noexcept {
     const std::size_t count = std::min(scratch.size(), capacity_ - size_);
     return {scratch.first(count),
-            {slots_.values + size_ * order_, count * order_},
-            {llrs_.values + size_ * bits_, count * bits_}};
+            {columns_.slots + size_ * order_, count * order_},
+            {columns_.llrs + size_ * bits_, count * bits_}};
   }
 
   void append(std::span<const Decision> decisions) noexcept {
-    // Local pointers are known not to change when a byte is stored.
-    const auto copy = [decisions](auto* index, auto* symbols, auto* x, auto* y, auto* locked,
-                                  auto* status, auto* signal, auto* background) {
-      for (std::size_t i = 0; i < decisions.size(); ++i) {
-        const Decision& decision = decisions[i];
-        index[i] = decision.index;
-        symbols[i] = decision.symbol;
-        x[i] = decision.x;
-        y[i] = decision.y;
-        locked[i] = decision.locked;
-        status[i] = static_cast<std::uint8_t>(decision.status);
-        signal[i] = decision.signal;
-        background[i] = decision.background;
-      }
-    };
-    copy(&index_[size_], &symbols_[size_], &x_[size_], &y_[size_], &locked_[size_], &status_[size_],
-         &signal_[size_], &background_[size_]);
-    size_ += decisions.size();
+    const Columns to = columns_;  // A local copy is known not to change when a byte is stored.
+    std::size_t i = std::exchange(size_, size_ + decisions.size());
+    for (const Decision& decision : decisions) {
+      to.index[i] = decision.index;
+      to.symbols[i] = decision.symbol;
+      to.x[i] = decision.x;
+      to.y[i] = decision.y;
+      to.signal[i] = decision.signal;
+      to.background[i] = decision.background;
+      to.locked[i] = decision.locked;
+      to.status[i++] = static_cast<std::uint8_t>(decision.status);
+    }
   }
 
   py::tuple finish() {
-    if (!full()) resize(size_);
-    const auto rows_of = [&](Column<double>& column, std::size_t width) -> py::object {
-      if (width == 0) return py::none();
-      return column.array.reshape({size_, width});
+    // The views keep the block alive, so it should not be mostly spare.
+    if (capacity_ > 2 * size_ + 8) reserve(size_);
+    const auto view = [&]<class T>(T* values) {
+      return py::array_t<T>(static_cast<py::ssize_t>(size_), values, block_);
     };
-    return py::make_tuple(index_.array, symbols_.array, x_.array, y_.array, locked_.array,
-                          status_.array, signal_.array, background_.array, rows_of(slots_, order_),
-                          rows_of(llrs_, bits_));
+    const auto rows_of = [&](double* values, std::size_t width) -> py::object {
+      if (width == 0) return py::none();
+      return py::array_t<double>({size_, width}, values, block_);
+    };
+    const Columns& all = columns_;
+    return py::make_tuple(view(all.index), view(all.symbols), view(all.x), view(all.y),
+                          view(all.locked), view(all.status), view(all.signal),
+                          view(all.background), rows_of(all.slots, order_),
+                          rows_of(all.llrs, bits_));
   }
 
  private:
-  void resize(std::size_t capacity) {
-    const auto each = [&](auto&... column) { (column.resize(capacity), ...); };
-    each(index_, symbols_, x_, y_, locked_, status_, signal_, background_);
-    slots_.resize(capacity * order_);
-    llrs_.resize(capacity * bits_);
+  struct Columns {
+    std::int64_t* index;
+    std::int64_t* symbols;
+    double* x;
+    double* y;
+    double* signal;
+    double* background;
+    double* slots;
+    double* llrs;
+    bool* locked;
+    std::uint8_t* status;
+  };
+
+  /// Calls `visit` with each column and its values a symbol, widest type first.
+  template <class Visit>
+  void each_column(const Visit& visit) {
+    for (std::int64_t** column : {&columns_.index, &columns_.symbols}) visit(*column, 1);
+    for (double** column : {&columns_.x, &columns_.y, &columns_.signal, &columns_.background}) {
+      visit(*column, 1);
+    }
+    visit(columns_.slots, order_);
+    visit(columns_.llrs, bits_);
+    visit(columns_.locked, 1);
+    visit(columns_.status, 1);
+  }
+
+  void reserve(std::size_t capacity) {
+    std::size_t bytes = 0;
+    each_column([&]<class T>(T*, std::size_t width) { bytes += capacity * width * sizeof(T); });
+    py::array_t<double> block(static_cast<py::ssize_t>(bytes / sizeof(double) + 1));
+    void* next = block.mutable_data();
+    each_column([&]<class T>(T*& column, std::size_t width) {
+      std::copy_n(column, size_ * width, static_cast<T*>(next));
+      column = static_cast<T*>(next);
+      next = column + capacity * width;
+    });
+    block_ = std::move(block);
     capacity_ = capacity;
   }
 
-  std::size_t capacity_;
   std::size_t order_;
   std::size_t bits_;
+  std::size_t capacity_ = 0;
   std::size_t size_ = 0;
-  Column<std::int64_t> index_{capacity_};
-  Column<std::int64_t> symbols_{capacity_};
-  Column<double> x_{capacity_};
-  Column<double> y_{capacity_};
-  Column<bool> locked_{capacity_};
-  Column<std::uint8_t> status_{capacity_};
-  Column<double> signal_{capacity_};
-  Column<double> background_{capacity_};
-  Column<double> slots_{capacity_ * order_};
-  Column<double> llrs_{capacity_ * bits_};
+  py::object block_;
+  Columns columns_{};
 };
 
 }  // namespace beamtrack::bindings

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -35,7 +36,12 @@ class Ppm {
 
 /// An exact fraction. One integer converts to it.
 struct Ratio {
-  Ratio(std::int64_t top, std::int64_t bottom = 1) noexcept : numerator(top), denominator(bottom) {}
+  constexpr Ratio(std::int64_t top, std::int64_t bottom = 1) noexcept
+      : numerator(top), denominator(bottom) {}
+  /// It would be cut to a whole number.
+  template <std::floating_point Inexact>
+  Ratio(Inexact) = delete;
+
   std::int64_t numerator;
   std::int64_t denominator;
 };

@@ -155,24 +155,27 @@ inline void decide(const DecideJob& shared) {
   }
 }
 
+// In doubles, as vector units before AVX-512 cannot multiply 64-bit integers.
 inline void place_tags(const PlaceJob& shared) {
   const PlaceJob job = shared;
   const std::int64_t* __restrict ticks = job.ticks;
-  std::int32_t* __restrict places = job.places;
-  // Half a slot is far more than a float's rounding, so this division is exact.
-  const float per_symbol = 1.0F / static_cast<float>(job.slots);
-  const std::int32_t wrap = job.slots * job.width - 1;
+  const std::int64_t* __restrict cells = job.cells;
+  Photon* __restrict photons = job.photons;
+  const std::uint64_t bias = std::bit_cast<std::uint64_t>(kRounder) - job.origin;
+  const auto floor_of = [](double less_half) { return (less_half + kRounder) - kRounder; };
+  const double slot_lead = job.lead - 0.5;
+  const double symbol_lead = job.lead / job.slots - 0.5;
+  const double symbol_rate = job.rate / job.slots;
+  const double wrap = job.slots * job.width - 1;
   for (Index i = 0; i < job.size; ++i) {
-    const auto slot = static_cast<std::int32_t>(
-        (static_cast<std::uint64_t>(ticks[i]) * job.rate + job.offset) >> std::uint64_t{job.shift});
-    const auto symbol = static_cast<std::int32_t>((static_cast<float>(slot) + 0.5F) * per_symbol);
-    places[i] = slot * job.width - symbol * wrap;
+    const double time =
+        std::bit_cast<double>(static_cast<std::uint64_t>(ticks[i]) + bias) - kRounder;
+    const double slot = floor_of(time * job.rate + slot_lead);
+    const double symbol = floor_of(time * symbol_rate + symbol_lead);
+    const double place = (slot * job.width + kRounder) - symbol * wrap;
+    photons[i] =
+        std::bit_cast<std::uint64_t>(place) << kPlaceShift | static_cast<std::uint64_t>(cells[i]);
   }
-}
-
-inline void narrow(const std::int64_t* __restrict values, Index size,
-                   std::int32_t* __restrict out) {
-  for (Index i = 0; i < size; ++i) out[i] = static_cast<std::int32_t>(values[i]);
 }
 
 inline void add_scaled(const double* values, double factor, Index size, double* sums) {
@@ -200,8 +203,7 @@ inline bool events_in_order(const std::int64_t* ticks, const std::int64_t* cells
   return faults >> 63U == 0;
 }
 
-constexpr LinkKernels kLinkKernels{weigh,  measure,    decide,         place_tags,
-                                   narrow, add_scaled, events_in_order};
+constexpr LinkKernels kLinkKernels{weigh, measure, decide, place_tags, add_scaled, events_in_order};
 
 }  // namespace
 }  // namespace beamtrack::kernels

@@ -47,16 +47,21 @@ struct DecideJob {
   Verdicts* verdicts;
 };
 
-/// A tag's slot, counted on through the symbols, is (tick × rate + offset) mod 2⁶⁴ >> shift.
+/// A time tag's place in a table of [slot][width], above its cell.
+using Photon = std::uint64_t;
+constexpr unsigned kPlaceShift = 32;
+
+/// A tag's slot, counted on through the symbols, is the floor of (tick − origin) × rate + lead.
 struct PlaceJob {
   const std::int64_t* ticks;
+  const std::int64_t* cells;
   Index size;
-  std::uint64_t rate;
-  std::uint64_t offset;
-  unsigned shift;
-  std::int32_t slots;  ///< In a symbol.
-  std::int32_t width;
-  std::int32_t* places;  ///< Receives each tag's place in a table of [slot][width].
+  std::uint64_t origin;
+  double rate;
+  double lead;
+  double slots;  ///< In a symbol.
+  double width;
+  Photon* photons;
 };
 
 struct LinkKernels {
@@ -66,7 +71,6 @@ struct LinkKernels {
   void (*measure)(const CellsJob&, BeamSums&);
   void (*decide)(const DecideJob&);
   void (*place_tags)(const PlaceJob&);
-  void (*narrow)(const std::int64_t* values, Index size, std::int32_t* out);
   void (*add_scaled)(const double* values, double factor, Index size, double* sums);
   /// Whether no tick is below the one before it, and every cell is in [0, cell_count).
   bool (*events_in_order)(const std::int64_t* ticks, const std::int64_t* cells, Index size,

@@ -20,55 +20,57 @@ void prefetch_beyond([[maybe_unused]] const std::int64_t* tag) noexcept {
 #endif
 }
 
-/// Calls `each` for 0 to `count` − 1, and `each_line` before every eighth. Unrolled by hand, as
-/// these two loops over the photons are most of a receiver's work.
+Index place_of(kernels::Photon photon) noexcept {
+  return static_cast<Index>(photon >> kernels::kPlaceShift);
+}
+Index cell_of(kernels::Photon photon) noexcept { return static_cast<std::uint32_t>(photon); }
+
+/// Calls `each` for `count` photons, and `each_line` with every eighth number. Neighbours often add
+/// to the same sum, and would wait for each other, so it goes along several stretches at once.
 template <class Each, class EachLine>
-void in_eights(Index count, const Each& each, const EachLine& each_line) noexcept {
-  Index i = 0;
-  for (; i + 8 <= count; i += 8) {
-    each_line(i);
-    for (Index k = 0; k < 8; ++k) each(i + k);
+void interleaved(const kernels::Photon* photons, Index count, const Each& each,
+                 const EachLine& each_line) noexcept {
+  constexpr Index kStretches = 8;
+  const Index length = count / kStretches;
+  for (Index i = 0; i < length; ++i) {
+    each_line(kStretches * i);
+    for (Index k = 0; k < kStretches; ++k) each(photons[k * length + i]);
   }
-  for (; i < count; ++i) each(i);
+  for (Index i = kStretches * length; i < count; ++i) each(photons[i]);
 }
 
 }  // namespace
 
 // Condensing passes over every cell, which as many photons have then paid for.
 PhotonStore::PhotonStore(const Cells& cells)
-    : places_(std::max(kLeastCapacity, cells.size)),
-      cells_(places_.size()),
-      latest_(cells.size),
-      earlier_(cells.size) {}
+    : photons_(std::max(kLeastCapacity, cells.size)), latest_(cells.size), earlier_(cells.size) {}
 
 void PhotonStore::add(std::span<const std::int64_t> ticks, std::span<const std::int64_t> cells,
                       const CellWeights& weights, SlotTable& table) noexcept {
-  const Index count = std::ssize(cells);
-  kernels_->link->narrow(cells.data(), count, &cells_[size_]);
-  const std::int32_t* const places = &places_[size_];
-  const std::int64_t* const cell = cells.data();
   const std::uint64_t* const weight = weights.steps().data();
   std::uint64_t* const scores = table.steps().data();
-  in_eights(
-      count, [=](Index i) { scores[places[i]] += weight[cell[i]]; },
-      [=, tick = ticks.data()](Index i) {
-        prefetch_beyond(tick + i);
-        prefetch_beyond(cell + i);
+  interleaved(
+      next(), std::ssize(cells),
+      [=](kernels::Photon photon) { scores[place_of(photon)] += weight[cell_of(photon)]; },
+      [=](Index i) {
+        prefetch_beyond(ticks.data() + i);
+        prefetch_beyond(cells.data() + i);
       });
-  size_ += count;
+  size_ += std::ssize(cells);
 }
 
 void PhotonStore::release(const SlotTable& table, std::optional<Index> open,
                           Buffer<double>& sums) noexcept {
   const double* const posteriors = table.posteriors().data();
-  const std::int32_t* const places = places_.data();
-  const std::int32_t* const cells = cells_.data();
   double* const sum = sums.data();
   Index decided = size_;
-  while (open && decided > 0 && table.symbol_at(places[decided - 1]) == *open) --decided;
-  in_eights(decided, [=](Index i) { sum[cells[i]] += posteriors[places[i]]; }, [](Index) {});
-  std::shift_left(places_.begin(), &places_[size_], decided);
-  std::shift_left(cells_.begin(), &cells_[size_], decided);
+  while (open && decided > 0 && table.symbol_at(place_of(photons_[decided - 1])) == *open)
+    --decided;
+  interleaved(
+      photons_.data(), decided,
+      [=](kernels::Photon photon) { sum[cell_of(photon)] += posteriors[place_of(photon)]; },
+      [](Index) {});
+  std::shift_left(photons_.begin(), next(), decided);
   size_ -= decided;
 
   if (latest_place_ == kNone) return;
@@ -82,10 +84,11 @@ void PhotonStore::release(const SlotTable& table, std::optional<Index> open,
 
 void PhotonStore::condense_if_full(SlotTable& table) noexcept {
   if (room() > 0) return;
-  for (Index i = 0; i < size_ && !table.is_guard(places_[i]); ++i) {
-    if (places_[i] != latest_place_ && latest_place_ != kNone) merge_latest(table);
-    latest_place_ = places_[i];
-    ++latest_[cells_[i]];
+  for (Index i = 0; i < size_ && !table.is_guard(place_of(photons_[i])); ++i) {
+    const Index place = place_of(photons_[i]);
+    if (place != latest_place_ && latest_place_ != kNone) merge_latest(table);
+    latest_place_ = place;
+    ++latest_[cell_of(photons_[i])];
   }
   size_ = 0;
 }

@@ -12,10 +12,10 @@ class PhotonStore {
  public:
   explicit PhotonStore(const Cells& cells);
 
-  [[nodiscard]] Index room() const noexcept { return places_.size() - size_; }
-  /// Where to write the next photons' places in the slot table, before they are added.
-  [[nodiscard]] std::int32_t* next_places() noexcept { return &places_[size_]; }
-  /// Keeps these photons, and adds their weights to their slots' scores.
+  [[nodiscard]] Index room() const noexcept { return photons_.size() - size_; }
+  /// Where to write the next photons, before they are added.
+  [[nodiscard]] kernels::Photon* next() noexcept { return &photons_[size_]; }
+  /// Keeps the photons of these tags, and adds their weights to their slots' scores.
   void add(std::span<const std::int64_t> ticks, std::span<const std::int64_t> cells,
            const CellWeights& weights, SlotTable& table) noexcept;
 
@@ -33,9 +33,7 @@ class PhotonStore {
 
   void merge_latest(SlotTable& table) noexcept;
 
-  const kernels::Kernels* kernels_ = &kernels::active();
-  Buffer<std::int32_t> places_;
-  Buffer<std::int32_t> cells_;
+  Buffer<kernels::Photon> photons_;
   Index size_ = 0;
   // A condensed symbol: its latest slot, and the earlier ones weighed against the best of them.
   Buffer<double> latest_;

@@ -228,7 +228,7 @@ class Receiver::State {
     const std::uint64_t origin = turn_.first_tick + static_cast<std::uint64_t>(start_tick_);
     const std::size_t count = count_before(
         ticks.first(std::min(ticks.size(), static_cast<std::size_t>(store_.room()))), origin, end);
-    place(ticks.first(count), origin, store_.next_places());
+    place(ticks.first(count), cells.first(count), origin, store_.next());
     store_.add(ticks.first(count), cells.first(count), loop.weights(), loop.table());
     latest_tick_ = ticks[count - 1];
     begun_ = symbol_at(static_cast<std::uint64_t>(latest_tick_) - origin) + 1;
@@ -241,24 +241,18 @@ class Receiver::State {
   }
 
   /// Finds each tag's place in the slot table.
-  void place(Tags ticks, std::uint64_t origin, std::int32_t* places) noexcept {
-    if (clock_.multiplies()) {
-      kernels::PlaceJob job{ticks.data(),
-                            std::ssize(ticks),
-                            0,
-                            0,
-                            0,
-                            static_cast<std::int32_t>(slots_),
-                            static_cast<std::int32_t>(loop.table().width()),
-                            places};
-      clock_.fixed_point(turn_, origin, job);
-      return kernels_->link->place_tags(job);
+  void place(Tags ticks, Tags cells, std::uint64_t origin, kernels::Photon* photons) noexcept {
+    if (clock_.suits_doubles()) {
+      return kernels_->link->place_tags(
+          {ticks.data(), cells.data(), std::ssize(ticks), origin, clock_.rate(), clock_.lead(turn_),
+           static_cast<double>(slots_), static_cast<double>(loop.table().width()), photons});
     }
-    for (const std::int64_t tick : ticks) {
+    for (std::size_t i = 0; i < ticks.size(); ++i) {
       const std::uint64_t slot =
-          clock_.slot_within(turn_, static_cast<std::uint64_t>(tick) - origin);
-      *places++ = static_cast<std::int32_t>(
-          loop.table().place(static_cast<Index>(slot / slots_), static_cast<Index>(slot % slots_)));
+          clock_.slot_within(turn_, static_cast<std::uint64_t>(ticks[i]) - origin);
+      const Index place =
+          loop.table().place(static_cast<Index>(slot / slots_), static_cast<Index>(slot % slots_));
+      photons[i] = static_cast<kernels::Photon>(place << kernels::kPlaceShift | cells[i]);
     }
   }
 
