@@ -41,6 +41,7 @@ def contenders(side: int, symbols: int) -> tuple[int, dict[str, Callable[[], obj
 
     return ticks.size, {
         "NumPy `bincount` and `argmax`": with_numpy,
+        "Only reading the tags": lambda: (ticks.sum(), cells.sum()),
         "`Receiver`, one call": lambda: receive(cells, ticks.size),
         "`Receiver`, 65 536 tags a call": lambda: receive(cells, 65_536),
         "`Receiver`, with soft values": lambda: receive(cells, 65_536, soft=True),
@@ -50,7 +51,7 @@ def contenders(side: int, symbols: int) -> tuple[int, dict[str, Callable[[], obj
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--symbols", type=int, default=200_000)
+    parser.add_argument("--symbols", type=int, default=400_000)
     parser.add_argument("--repeats", type=int, default=7, help="the best is shown")
     parser.add_argument("--sides", type=int, nargs="+", default=[8, 64], help="of square arrays")
     arguments = parser.parse_args()

@@ -81,7 +81,7 @@ def test_later_photons_change_nothing_earlier(sent, whole):
 
 @pytest.mark.usefixtures("each_instruction_set")
 @pytest.mark.parametrize(
-    "slot_ticks, start_tick",
+    ("slot_ticks", "start_tick"),
     [
         (1000, 2**62 - 5_000_001),
         (3, -(2**62)),
@@ -113,7 +113,7 @@ def test_ticks_are_exact_far_from_the_start(slot_ticks):
 
 
 @pytest.mark.usefixtures("each_instruction_set")
-@pytest.mark.parametrize("order, guard_slots", [(2, 0), (3, 1), (100, 0), (256, 64), (4, 4096)])
+@pytest.mark.parametrize(("order", "guard_slots"), [(2, 0), (3, 1), (100, 0), (256, 64), (4, 4096)])
 def test_orders_and_guard_slots(order, guard_slots):
     array, beam = paper_array(4), bt.Beam(0.2, 30, 0.5)
     ppm = bt.Ppm(order, guard_slots=guard_slots)
@@ -135,7 +135,7 @@ def test_guard_slots_teach_the_background_and_hold_no_symbol():
     assert out.background[-1] == pytest.approx(2 * 5 * 64 / 10)
 
 
-@pytest.mark.parametrize("signal, background", [(1e4, 0), (3e4, 2e4)])
+@pytest.mark.parametrize(("signal", "background"), [(1e4, 0), (3e4, 2e4)])
 def test_more_photons_in_a_symbol_than_are_kept(signal, background):
     beam, ppm = bt.Beam(0.2, signal, background), bt.Ppm(2, guard_slots=1)
     sent = send(70, beam=beam, ppm=ppm, path=(0.3, -0.45))
@@ -147,7 +147,7 @@ def test_more_photons_in_a_symbol_than_are_kept(signal, background):
     assert_same(decode_tags(receiver(beam=beam, ppm=ppm), ticks, cells, cuts), out)
 
 
-@pytest.mark.parametrize("signal, background", [(1e3, 0), (1e6, 8), (1e12, 1e12), (1e14, 0)])
+@pytest.mark.parametrize(("signal", "background"), [(1e3, 0), (1e6, 8), (1e12, 1e12), (1e14, 0)])
 def test_very_bright_links(signal, background):
     beam = bt.Beam(0.2, signal, background)
     sent = send(400, beam=beam)
@@ -215,7 +215,7 @@ def test_a_bad_symbol_gets_a_status(bad):
 
 @pytest.mark.parametrize("copies", [1, 12], ids=["short", "long"])
 @pytest.mark.parametrize(
-    "column, value, message",
+    ("column", "value", "message"),
     [(0, 5, r"ticks\[{}\] is 5,"), (1, 64, r"cells\[{}\] is 64"), (1, -1, r"cells\[{}\] is -1")],
 )
 def test_a_bad_tag_is_named_and_changes_nothing(sent, whole, copies, column, value, message):
@@ -348,7 +348,7 @@ def test_no_counts_make_the_output_meaningless(shape, sigma, guess, step_rms, sc
 
 
 @pytest.mark.parametrize(
-    "options, error",
+    ("options", "error"),
     [
         ({"step_rms": -1}, ValueError),
         ({"slot_ticks": 0}, ValueError),

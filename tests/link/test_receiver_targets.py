@@ -68,7 +68,7 @@ def test_wrong_first_guess(signal, background):
 
 
 @pytest.mark.parametrize(
-    "array, beam, ppm",
+    ("array", "beam", "ppm"),
     [
         pytest.param(ARRAY, bt.Beam(0.2, 2, 0), PPM, id="no background"),
         pytest.param(ARRAY, bt.Beam(0.2, 4, 8), bt.Ppm(2), id="2-PPM"),

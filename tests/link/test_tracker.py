@@ -62,7 +62,7 @@ def test_steady_motion_builds_up_no_lag():
     assert track.velocity_x[300:].mean() == pytest.approx(0.004, rel=0.03)
 
 
-@pytest.mark.parametrize("filler, status", [(0, bt.Status.EMPTY), (np.nan, bt.Status.INVALID)])
+@pytest.mark.parametrize(("filler", "status"), [(0, bt.Status.EMPTY), (np.nan, bt.Status.INVALID)])
 def test_coasts_through_unusable_frames(filler, status):
     x = -0.6 + 0.003 * np.arange(400)
     frames = frames_along(x, 0).astype(float)
@@ -86,7 +86,7 @@ def test_loses_the_beam_and_finds_it_elsewhere():
     assert distance(track, x, -x)[410:].max() < 0.1
 
 
-@pytest.mark.parametrize("signal, background", [(50, 90), (20, 0), (1e6, 10), (1e9, 1e9)])
+@pytest.mark.parametrize(("signal", "background"), [(50, 90), (20, 0), (1e6, 10), (1e9, 1e9)])
 @pytest.mark.parametrize("jump", [0.1, 0.3, 1.2])
 def test_follows_a_jump(signal, background, jump):
     beam = bt.Beam(0.2, signal, background)
@@ -105,7 +105,7 @@ def test_background_alone_gives_no_lock(background):
 
 
 @pytest.mark.parametrize(
-    "signal, background, worst",
+    ("signal", "background", "worst"),
     [(0.5, 0, 0.1), (20, 0, 0.03), (3, 18, 0.1), (1e5, 0, 2e-3), (1e9, 90, 2e-5), (1e14, 0, 1e-6)],
 )
 def test_any_brightness(signal, background, worst):

@@ -69,6 +69,8 @@ def stored_link(recording: FrameRecording | PhotonRecording) -> StoredLink:
         version = recording.metadata.get("format_version")
         if isinstance(version, int) and version > _VERSION:
             raise ContentError(f"is a link of version {version}: upgrade beamtrack")
+        if isinstance(recording, FrameRecording) and len(recording.batch_shape or ()) == 1:
+            raise ContentError("holds only the pulses' frames: it is for `beamtrack locate`")
         entries = {**recording.metadata, **_long_entries(recording.paths[0])}
         try:
             settings = _checked_settings(entries)

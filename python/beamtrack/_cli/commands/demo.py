@@ -27,8 +27,8 @@ _ARRAY = bt.DetectorArray((8, 8), pitch=0.25)
 _FRAMES = 5000
 _SYMBOLS = 10_000
 _STEP_RMS = 0.005
-_SHOWN_LETTERS = 44
-_MESSAGE = "One array both tracks the beam and reads it."
+_SHOWN_LETTERS = 36
+_MESSAGE = "One array tracks and reads the beam."
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -63,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _picture_path(text: str) -> Path:
     if Path(text).suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise argparse.ArgumentTypeError(f"expected a .png, .pdf or .svg file, not {text!r}")
+        raise values.expected("a .png, .pdf or .svg file", text)
     return Path(text)
 
 
@@ -104,6 +104,8 @@ def _compare_estimators(seed: int) -> None:
             "microseconds a frame": np.round(times, 2),
         }
     )
+    bound = np.sqrt(np.trace(bt.crlb(array, beam, x, y), axis1=1, axis2=2).mean())
+    print(f"\nThe Cramer-Rao bound on an unbiased estimator's RMSE is {bound:.4f}.")
 
 
 def _send(message: bytes, seed: int) -> tuple[bt.SimulatedLink, bt.Decisions]:
@@ -121,8 +123,8 @@ def _send(message: bytes, seed: int) -> tuple[bt.SimulatedLink, bt.Decisions]:
         "Told the position": bt.demodulate(array, beam, ppm, counts, link.x, link.y),
     }
     errors = np.array([np.sum(out.symbols != sent) for out in outputs.values()])
-    print(f"Sending a message over and over, in {sent.size} symbols of 16-PPM, as the beam wanders")
-    print(f"({_described(beam)} a slot; steps of {_STEP_RMS} a symbol)\n")
+    print(f"Sending a message over and over in {sent.size} symbols of 16-PPM, as the beam wanders")
+    print(f"({_described(beam)} a slot)\n")
     Table(sys.stdout, readable=True).write(
         {
             "receiver": list(outputs),

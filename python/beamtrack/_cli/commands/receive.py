@@ -42,7 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_output_flags(parser).add_argument(
         "--soft",
         action="store_true",
-        help="add each bit's log-likelihood ratio, ln P(0) - ln P(1), from the top bit (llr_0) down",
+        help="add each bit's log-likelihood ratio, ln P(0) - ln P(1); llr_0 is the top bit's",
     )
     add = add_link_flags(parser).add_argument
     add(
@@ -103,6 +103,11 @@ def _complete(
     if isinstance(recording, FrameRecording):
         settings.setdefault("slot_ticks", 1)
         if (slots := _stored_slots(recording)) is not None:
+            if "order" not in settings and not 2 <= slots - settings["guard_slots"] <= 256:
+                raise ValueError(
+                    f"{recording.name}: has {slots} slots a symbol, which less --guard-slots must "
+                    "be from 2 to 256"
+                )
             settings.setdefault("order", slots - settings["guard_slots"])
     missing = [name for name in ("order", "slot_ticks") if name not in settings]
     if scene.sigma is None or missing:

@@ -130,7 +130,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _symbol_range(text: str) -> slice:
     first, colon, end = text.partition(":")
     if not (colon and first.isdecimal() and end.isdecimal() and int(first) < int(end)):
-        raise argparse.ArgumentTypeError(f"expected FIRST:END, such as 3000:4000, not {text!r}")
+        raise values.expected("FIRST:END, such as 3000:4000", text)
     return slice(int(first), int(end))
 
 
@@ -155,6 +155,8 @@ def _check_size(
         raise ValueError(
             f"--symbols: at most {int(_MOST_VALUES / size)} of this link fit in memory as "
             f"{arguments.record}, not {arguments.symbols}"
+            + "; a bright link takes less with --record counts"
+            * (arguments.record == "tags")
         )
 
 
