@@ -12,6 +12,10 @@ target_include_directories(
                            ${XSIMD_INCLUDE_DIR})
 target_compile_definitions(beamtrack PRIVATE EIGEN_MPL2_ONLY)
 
+# GCC would store a position's two halves and load them as one vector, which stalls every frame.
+set_source_files_properties(
+  model/simulator.cpp PROPERTIES COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-tree-slp-vectorize>)
+
 # Builds kernels.cpp for one instruction set.
 function(beamtrack_add_kernels name)
   set(target beamtrack_${name})

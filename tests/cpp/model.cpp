@@ -6,6 +6,8 @@
 #include <numbers>
 #include <vector>
 
+#include "model/random.hpp"
+
 namespace beamtrack {
 namespace {
 
@@ -40,6 +42,29 @@ TEST_CASE("draws have the mean and variance of a Poisson distribution") {
     CHECK(std::abs(sum) < 4 * std::sqrt(size * mean));
     CHECK(std::abs(squares - size * mean) < 4 * std::sqrt(size * (mean + 2 * mean * mean)));
   }
+}
+
+TEST_CASE("a small draw is the exact inverse of its random number") {
+  constexpr std::size_t kCells = 200'001;
+  std::vector<double> means(kCells);
+  for (std::size_t cell = 0; cell < kCells; ++cell) {
+    means[cell] = 39.99 * std::pow(static_cast<double>(cell * 7919 % kCells) / kCells, 3);
+  }
+  std::vector<std::int64_t> counts(kCells);
+  REQUIRE(Simulator(DetectorArray(1, kCells, {.dark = means}), Beam(1, 0, 0)).draw({}, 0, counts));
+  const detail::Random stream(0, detail::Purpose::Counts, 0);
+  int wrong = 0;
+  for (std::size_t cell = 0; cell < kCells; ++cell) {
+    const std::uint64_t word = kernels::mix(stream.key() + (cell / 2 + 1) * kernels::kStreamStep);
+    const auto leading = static_cast<std::uint32_t>(word >> (cell % 2 * 32)) >> 9U;
+    double left = (leading + detail::Random(stream.branch(cell)).uniform()) * 0x1p-23;
+    int count = 0;
+    for (double chance = std::exp(-means[cell]); (left -= chance) > 0;) {
+      chance *= means[cell] / ++count;
+    }
+    wrong += counts[cell] == count ? 0 : 1;
+  }
+  CHECK(wrong == 0);
 }
 
 TEST_CASE("a simulator refuses a wrong size or position") {

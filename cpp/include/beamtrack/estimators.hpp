@@ -55,10 +55,12 @@ class Estimator {
   ~Estimator();
 
   /// Locates the beam in one frame. Never allocates. Frames are numbered from 0 across calls.
-  [[nodiscard]] Fix estimate(Counts frame) noexcept { return estimate(frame, next_frame_++); }
+  [[nodiscard]] Fix estimate(const Counts& frame) noexcept {
+    return estimate(frame, next_frame_++);
+  }
 
   /// The same, for the frame with this number, on which `MaxCount` keys its tie-breaks.
-  [[nodiscard]] Fix estimate(Counts frame, std::uint64_t number) noexcept;
+  [[nodiscard]] Fix estimate(const Counts& frame, std::uint64_t number) noexcept;
 
   /// Long searches poll `cancelled`, which must not throw, and stop with `NotConverged`.
   void cancel_when(std::function<bool()> cancelled);

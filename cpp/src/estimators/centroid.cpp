@@ -42,15 +42,17 @@ class CentroidMethod final : public MethodOf<CentroidMethod> {
     if (adaptive()) weights_ = Buffer<double>(cells().size);
   }
 
-  Fix locate(Counts counts, std::uint64_t /*number*/) noexcept override {
+  Fix locate(const Counts& counts, std::uint64_t /*number*/) noexcept override {
+    if (!adaptive()) return centre_of_mass(counts);
+    if (!frame_.load(counts)) return {};
+    if (frame_.empty()) return centre_of_mass(counts);
+    weigh_adaptively();
+    return centre_of_mass(std::span(weights_.begin(), weights_.end()));
+  }
+
+ private:
+  [[nodiscard]] Fix centre_of_mass(const Counts& counts) const noexcept {
     const Cells& grid = cells();
-    if (adaptive()) {
-      if (!frame_.load(counts)) return {};
-      if (!frame_.empty()) {
-        weigh_adaptively();
-        counts = std::span(weights_.begin(), weights_.end());
-      }
-    }
     const kernels::FrameMoments moments = kernels_->first_moments[static_cast<int>(counts.type())](
         {counts.data(), grid.size, grid.live.data(), nullptr, levers_->x.data(),
          levers_->y.data()});
@@ -63,7 +65,6 @@ class CentroidMethod final : public MethodOf<CentroidMethod> {
             .status = Status::Ok};
   }
 
- private:
   [[nodiscard]] bool adaptive() const noexcept { return power_ != 1 || top_ > 0; }
 
   void weigh_adaptively() noexcept {

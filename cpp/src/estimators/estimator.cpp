@@ -18,7 +18,7 @@ Estimator& Estimator::operator=(const Estimator& other) {
 
 Estimator::~Estimator() = default;
 
-Fix Estimator::estimate(Counts frame, std::uint64_t number) noexcept {
+Fix Estimator::estimate(const Counts& frame, std::uint64_t number) noexcept {
   return static_cast<detail::Index>(frame.size()) == method_->cells().size
              ? method_->locate(frame, number)
              : Fix{};

@@ -10,7 +10,7 @@ class MaxCountMethod final : public MethodOf<MaxCountMethod> {
   MaxCountMethod(const DetectorArray& array, std::uint64_t seed)
       : MethodOf(array), frame_(cells()), tied_(cells().size), seed_(seed) {}
 
-  Fix locate(Counts counts, std::uint64_t number) noexcept override {
+  Fix locate(const Counts& counts, std::uint64_t number) noexcept override {
     if (!frame_.load(counts)) return {};
     const Cells& grid = cells();
     Index ties = 0;

@@ -20,7 +20,7 @@ class Method {
 
   [[nodiscard]] virtual std::unique_ptr<Method> clone() const = 0;
   /// `counts` has the array's size. The result is in the user's units.
-  virtual Fix locate(Counts counts, std::uint64_t number) noexcept = 0;
+  virtual Fix locate(const Counts& counts, std::uint64_t number) noexcept = 0;
 
   [[nodiscard]] const DetectorArray& array() const noexcept { return array_; }
   [[nodiscard]] const Cells& cells() const noexcept { return *cells_; }

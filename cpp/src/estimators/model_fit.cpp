@@ -56,7 +56,7 @@ class FitMethod final : public MethodOf<FitMethod> {
             const FitOptions& options)
       : MethodOf(array), fit_(cells(), beam, loss, options) {}
 
-  Fix locate(Counts counts, std::uint64_t /*number*/) noexcept override {
+  Fix locate(const Counts& counts, std::uint64_t /*number*/) noexcept override {
     return fit_.fit(counts, cancelled());
   }
 
@@ -75,7 +75,7 @@ ModelFit::ModelFit(const Cells& cells, const std::optional<Beam>& beam, kernels:
   require(!std::isnan(threshold_), "detection_threshold", "a number", threshold_);
 }
 
-Fix ModelFit::fit(Counts counts, const std::function<bool()>& cancelled) noexcept {
+Fix ModelFit::fit(const Counts& counts, const std::function<bool()>& cancelled) noexcept {
   if (!objective_.load(counts)) return {};
   if (objective_.frame().empty()) return describe_empty();
   optimum_ = search_.run(objective_, cancelled);

@@ -14,7 +14,7 @@ class ModelFit {
   ModelFit(const Cells& cells, const std::optional<Beam>& beam, kernels::Loss loss,
            const FitOptions& options);
 
-  Fix fit(Counts counts, const std::function<bool()>& cancelled) noexcept;
+  Fix fit(const Counts& counts, const std::function<bool()>& cancelled) noexcept;
 
   // The state that the last fit of a valid frame with photons left behind.
   [[nodiscard]] const Objective& objective() const noexcept { return objective_; }

@@ -14,7 +14,7 @@ class PosteriorMethod final : public MethodOf<PosteriorMethod> {
         fit_(cells(), beam, kernels::kPoisson, {.detection_threshold = threshold}),
         cubature_(fit_.objective()) {}
 
-  Fix locate(Counts counts, std::uint64_t /*number*/) noexcept override {
+  Fix locate(const Counts& counts, std::uint64_t /*number*/) noexcept override {
     Fix fix = fit_.fit(counts, cancelled());
     if (fix.status == Status::Invalid || fix.status == Status::Empty ||
         !std::isfinite(fit_.optimum().value)) {

@@ -38,15 +38,6 @@ constexpr int kFlat = 3;
 constexpr int kRowX[kParameters] = {kByCentre, kShare, kShare, kFlat, kByCentreTwice, kShare};
 constexpr int kRowY[kParameters] = {kShare, kByCentre, kShare, kFlat, kShare, kByCentreTwice};
 
-// Compile-time loops: the sums below must end up in registers, not in indexed memory.
-template <int kCount, class Body>
-BEAMTRACK_INLINE void unroll(Body&& body) {
-  if constexpr (kCount > 0) {
-    unroll<kCount - 1>(body);
-    body(std::integral_constant<int, kCount - 1>{});
-  }
-}
-
 template <Loss kLoss, Derivatives kDerivatives>
 BEAMTRACK_FLATTEN void sum_cells(const CellsJob& job, CellSums& sums) {
   constexpr bool kHasSlope = kLoss == kPoisson || kLoss == kSquares;
@@ -149,61 +140,6 @@ inline void means(const CellsJob& job, double* out) {
       const Index cell = row * job.stride + col;
       const Doubles light = xsimd::fma(load(job.profile_x + col), peak, Doubles(job.background));
       xsimd::fma(load(job.gain + cell), light, load(job.dark + cell)).store_unaligned(out + cell);
-    }
-  }
-}
-
-inline void tile(const CellsJob& job, double* ratios) {
-  // A small whole count multiplies its factor into a product, which saves most of the logs.
-  constexpr double kSmallCount = 4;
-  constexpr double kLargestProduct = 1e290;
-  for (Index x = 0; x < kTileSide; x += kDoubles) {
-    Doubles logs[kTileSide];
-    Doubles products[kTileSide];
-    for (Index y = 0; y < kTileSide; ++y) {
-      logs[y] = 0.0;
-      products[y] = 1.0;
-    }
-    double headroom = kLargestProduct;
-    for (Index row = 0; row < job.rows; ++row) {
-      const double* along_y = job.profile_y + row * kTileSide;
-      Doubles captured(0.0);
-      for (Index col = 0; col < job.cols; ++col) {
-        const Index cell = row * job.stride + col;
-        const double peak = job.signal * job.gain[cell];
-        const Doubles pulse = load(job.profile_x + col * kTileSide + x) * peak;
-        captured += pulse;
-        const double count = job.counts[cell];
-        if (count == 0) continue;
-        const double per_noise = 1 / (job.gain[cell] * job.background + job.dark[cell] + job.floor);
-        const Doubles contrast = pulse * per_noise;
-        const int photons = count <= kSmallCount ? static_cast<int>(count) : 0;
-        if (photons != count) {
-          for (Index y = 0; y < kTileSide; ++y) {
-            logs[y] +=
-                log_positive(xsimd::fma(contrast, Doubles(along_y[y]), Doubles(1.0))) * count;
-          }
-          continue;
-        }
-        const double largest_factor = 1 + peak * per_noise;
-        for (int photon = 0; photon < photons; ++photon) {
-          if (headroom < largest_factor) {
-            for (Index y = 0; y < kTileSide; ++y) {
-              logs[y] += log_positive(products[y]);
-              products[y] = 1.0;
-            }
-            headroom = kLargestProduct;
-          }
-          headroom *= 1 / largest_factor;
-          for (Index y = 0; y < kTileSide; ++y) {
-            products[y] *= xsimd::fma(contrast, Doubles(along_y[y]), Doubles(1.0));
-          }
-        }
-      }
-      for (Index y = 0; y < kTileSide; ++y) logs[y] -= captured * along_y[y];
-    }
-    for (Index y = 0; y < kTileSide; ++y) {
-      (logs[y] + log_positive(products[y])).store_unaligned(ratios + y * kTileSide + x);
     }
   }
 }

@@ -15,8 +15,11 @@ BEAMTRACK_INLINE double read_frame(const FrameJob& job, Visit visit) {
   Doubles total(0.0);
   Doubles lowest(0.0);
   const auto take = [&](Index cell, const Count* from) {
+    const Doubles given = load_as_doubles(from);
     const Doubles count =
-        xsimd::select(load(live + cell) > Doubles(0.0), load_as_doubles(from), Doubles(0.0));
+        std::is_integral_v<Count>
+            ? given * load(live + cell)
+            : xsimd::select(load(live + cell) > Doubles(0.0), given, Doubles(0.0));
     total += count;
     if constexpr (std::is_signed_v<Count>) lowest = xsimd::min(lowest, count);
     visit(cell, count);

@@ -7,6 +7,7 @@
 #include "kernels/poisson.hpp"
 #include "kernels/profile.hpp"
 #include "kernels/scan.hpp"
+#include "kernels/tile.hpp"
 
 namespace beamtrack::kernels {
 
@@ -37,7 +38,7 @@ const Kernels& BEAMTRACK_KERNELS() {
               {nullptr, sum_cells<kSquaresVariance, kPosition>, sum_cells<kSquaresVariance, kAll>},
           },
       .means = means,
-      .tile = tile,
+      .tile = {tile<kCrossed>, tile<kPaired>},
       .exp = exp_all,
       .residuals = residuals,
       .scan = scan,

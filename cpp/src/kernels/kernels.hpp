@@ -103,6 +103,12 @@ struct CellSums {
 /// The log-likelihood ratio is also taken on tiles of this many positions a side.
 constexpr Index kTileSide = 8;
 
+enum TileLayout : std::uint8_t {
+  kCrossed,  ///< Every x with every y. Profiles are [cell][kTileSide], and ratios [y][x].
+  kPaired,   ///< Any positions. Profiles are such tables, `profile_stride` apart, one a line.
+  kTileLayouts,
+};
+
 // ---- The separable scan ----
 
 constexpr Index kBlockWidth = 16;  ///< Candidates along x that share a band.
@@ -165,6 +171,8 @@ struct PeakJob {
 
 /// Poisson means below this are drawn by the kernel; the others are left to the caller.
 constexpr double kLargeMean = 40;
+/// The kernel draws only the leading bits of each cell's uniform number.
+constexpr int kDrawBits = 23;
 
 struct LinkKernels;
 
@@ -180,16 +188,15 @@ struct Kernels {
   void (*tile_profile)(const ProfileJob&, const double* shifts);
   void (*sum_cells[kLosses][kDerivativeSets])(const CellsJob&, CellSums&);
   void (*means)(const CellsJob&, double* means);
-  /// Profiles are [cell][kTileSide]; `ratios` is [y][x].
-  void (*tile)(const CellsJob&, double* ratios);
+  void (*tile[kTileLayouts])(const CellsJob&, double* ratios);
   void (*exp)(double* values, Index size);
   void (*residuals)(const ResidualJob&);
   /// Returns the highest score.
   float (*scan)(const ScanJob&);
   int (*find_peaks)(const PeakJob&);
-  /// Returns the largest mean.
-  double (*draw_small_poisson)(const double* means, Index size, std::uint64_t key,
-                               std::int64_t* counts);
+  /// False if it has left any cell to the caller, as −1 less the bits of its draw.
+  bool (*draw_small_poisson)(const double* means, Index size, std::uint64_t key,
+                             std::int64_t* counts);
   const LinkKernels* link;
 };
 

@@ -1,4 +1,5 @@
-// Poisson draws with small means, by inverting the distribution in all lanes at once.
+// Poisson draws with small means, by inverting the distribution in all lanes at once. Single
+// precision settles nearly every draw; the few that lie too near a step are left to the caller.
 #pragma once
 
 #include "kernels/split_mix.hpp"
@@ -7,60 +8,116 @@
 namespace beamtrack::kernels {
 namespace {
 
-/// Cell n uses the n-th number of the stream, so the vector width does not change the result.
-inline double draw_small_poisson(const double* means, Index size, std::uint64_t key,
-                                 std::int64_t* counts) {
-  constexpr Index kGroup = kSpare / kDoubles > 4 ? 4 : kSpare / kDoubles;
-  constexpr Index kCells = kGroup * kDoubles;
-  // Just under 1, so that rounding cannot leave a draw above the sum of all the probabilities.
-  constexpr double kCeiling = 1 - 0x1p-46;
-  constexpr int kLargestCount = 156;
-  constexpr int kStepsAtOnce = 6;
-  Doubles highest(0.0);
-  for (Index first = 0; first < size; first += kCells) {
-    std::uint64_t words[kCells];
-    for (Index i = 0; i < kCells; ++i) {
-      words[i] = mix(key + static_cast<std::uint64_t>(first + i + 1) * kStreamStep);
-    }
-    Doubles mean[kGroup];
-    Doubles probability[kGroup];
-    Doubles remaining[kGroup];
-    Words count[kGroup];
-    for (Index g = 0; g < kGroup; ++g) {
-      const Index cell = first + g * kDoubles;
-      const Doubles given = first_lanes(load(means + cell), size - cell);
-      highest = xsimd::max(highest, given);
-      mean[g] = xsimd::select(given < Doubles(kLargeMean), given, Doubles(0.0));
-      probability[g] = exp_in_range(-mean[g]);
-      const Words random = Words::load_unaligned(words + g * kDoubles) >> 12;
-      remaining[g] = probability[g] - (from_bits(random | bits_of(Doubles(1.0))) - 1.0) * kCeiling;
-      count[g] = std::uint64_t{0};
-    }
-    // `remaining` is the distribution function less the draw: its sign bit says to go on. Both it
-    // and the probability are kept times k!, which saves dividing by k.
-    Doubles k(0.0);
-    for (int first_step = 0; first_step < kLargestCount; first_step += kStepsAtOnce) {
-      for (int step = 0; step < kStepsAtOnce; ++step) {
-        k += 1.0;
-        for (Index g = 0; g < kGroup; ++g) {
-          count[g] += bits_of(remaining[g]) >> 63;
-          probability[g] *= mean[g];
-          remaining[g] = xsimd::fma(remaining[g], k, probability[g]);
-        }
-      }
-      Doubles lowest = remaining[0];
-      for (Index g = 1; g < kGroup; ++g) lowest = xsimd::min(lowest, remaining[g]);
-      if (!xsimd::any(lowest < Doubles(0.0))) break;
-    }
-    for (Index g = 0; g < kGroup; ++g) count[g].store_unaligned(words + g * kDoubles);
-    const Index drawn = size - first < kCells ? size - first : kCells;
-    if (drawn == kCells) {
-      for (Index i = 0; i < kCells; ++i) counts[first + i] = static_cast<std::int64_t>(words[i]);
-    } else {
-      for (Index i = 0; i < drawn; ++i) counts[first + i] = static_cast<std::int64_t>(words[i]);
-    }
+using HalfWords = xsimd::batch<std::uint32_t>;
+
+/// The distribution is within 1e-9 of 1 by this count.
+constexpr int kLargestSmallCount = 90;
+/// Exceeds the rounding error of the distribution function (1.1e-5) plus the draw's last bit.
+constexpr float kDoubt = 0x1p-16F;
+
+struct Reciprocals {
+  float of[kLargestSmallCount + 1]{};
+  constexpr Reciprocals() {
+    for (int k = 1; k <= kLargestSmallCount; ++k) of[k] = 1.0F / static_cast<float>(k);
   }
-  return largest(highest);
+};
+
+/// One vector of draws on their way up the distribution function.
+class Inversion {
+ public:
+  BEAMTRACK_INLINE void start(const double* means, std::uint64_t& key) {
+    float rounded[kFloats];
+    std::uint64_t words[kDoubles];
+    for (Index i = 0; i < kFloats; ++i) rounded[i] = static_cast<float>(means[i]);
+    for (std::uint64_t& word : words) word = mix(key += kStreamStep);
+    draw_ = std::bit_cast<HalfWords>(Words::load_unaligned(words)) >> (32 - kDrawBits);
+    // The least mean, like the least probability below, keeps denormal numbers out.
+    const Floats least(1e-8F);
+    const auto is_small = load(rounded) < Floats(static_cast<float>(kLargeMean));
+    mean_ = xsimd::select(is_small, xsimd::max(load(rounded), least), least);
+    probability_ = xsimd::exp(-mean_);
+    const auto one_plus_draw =
+        std::bit_cast<Floats>(draw_ | std::bit_cast<HalfWords>(Floats(1.0F)));
+    // A large mean starts with no margin, and so ends in doubt.
+    margin_ = xsimd::select(is_small, probability_ - (one_plus_draw - (1 + kDoubt)), Floats(0.0F));
+  }
+
+  /// The distribution function less the draw, plus `kDoubt`.
+  [[nodiscard]] BEAMTRACK_INLINE Floats margin() const { return margin_; }
+
+  /// `least` gathers the least margin that is not negative: as bits, those sort first.
+  BEAMTRACK_INLINE void step(float per_count, HalfWords& count, HalfWords& least) {
+    count += std::bit_cast<HalfWords>(margin_) >> 31;
+    least = xsimd::min(least, std::bit_cast<HalfWords>(margin_));
+    probability_ = xsimd::fma(probability_, mean_ * per_count, Floats(1e-27F));
+    margin_ += probability_;
+  }
+
+  /// True if every lane is settled.
+  BEAMTRACK_INLINE bool finish(HalfWords count, HalfWords least, std::int32_t* counts) const {
+    least = xsimd::min(least, std::bit_cast<HalfWords>(margin_));
+    const auto settled = std::bit_cast<Floats>(least) >= Floats(2 * kDoubt);
+    const Floats bits =
+        xsimd::select(settled, std::bit_cast<Floats>(count), std::bit_cast<Floats>(~draw_));
+    std::bit_cast<xsimd::batch<std::int32_t>>(bits).store_unaligned(counts);
+    return xsimd::all(settled);
+  }
+
+ private:
+  HalfWords draw_;
+  Floats mean_;
+  Floats probability_;
+  Floats margin_;
+};
+
+/// Draws `kSpare` counts.
+BEAMTRACK_INLINE bool draw_group(const Inversion* started, std::int32_t* counts) {
+  constexpr int kVectors = kSpare / kFloats;
+  constexpr int kStepsAtOnce = 6;
+  static constexpr Reciprocals kReciprocals;
+  Inversion group[kVectors];
+  HalfWords count[kVectors];
+  HalfWords least[kVectors];
+  unroll<kVectors>([&](auto i) {
+    group[i] = started[i];
+    count[i] = 0U;
+    least[i] = ~0U;
+  });
+  for (int done = 0; done < kLargestSmallCount; done += kStepsAtOnce) {
+    for (int k = done + 1; k <= done + kStepsAtOnce; ++k) {
+      unroll<kVectors>([&](auto i) { group[i].step(kReciprocals.of[k], count[i], least[i]); });
+    }
+    Floats lowest = group[0].margin();
+    unroll<kVectors - 1>([&](auto i) { lowest = xsimd::min(lowest, group[i + 1].margin()); });
+    if (!xsimd::any(lowest < Floats(0.0F))) break;
+  }
+  bool settled = true;
+  unroll<kVectors>(
+      [&](auto i) { settled &= group[i].finish(count[i], least[i], counts + i * kFloats); });
+  return settled;
+}
+
+/// Cell n uses the n-th half word of the stream, so the vector width does not change the result.
+BEAMTRACK_FLATTEN inline bool draw_small_poisson(const double* means, Index size, std::uint64_t key,
+                                                 std::int64_t* counts) {
+  constexpr Index kChunk = 8 * kSpare;
+  bool settled = true;
+  for (Index first = 0; first < size; first += kChunk) {
+    const Index cells = size - first < kChunk ? size - first : kChunk;
+    // All are started first, since the exponentials would stall behind the groups' branches.
+    Inversion started[kChunk / kFloats];
+    for (Index group = 0; group < cells; group += kSpare) {
+      for (Index cell = group; cell < group + kSpare; cell += kFloats) {
+        started[cell / kFloats].start(means + first + cell, key);
+      }
+    }
+    std::int32_t drawn[kChunk];
+    for (Index group = 0; group < cells; group += kSpare) {
+      settled &= draw_group(started + group / kFloats, drawn + group);
+    }
+    for (Index i = 0; i < cells; ++i) counts[first + i] = drawn[i];
+  }
+  return settled;
 }
 
 }  // namespace

@@ -97,11 +97,20 @@ inline void profiles(const ProfileJob& x, const ProfileJob& y) {
   if (i < longer.count) profile_from(longer, i);
 }
 
-inline void tile_profile(const ProfileJob& job, const double* shifts) {
+BEAMTRACK_FLATTEN inline void tile_profile(const ProfileJob& shared, const double* shifts) {
+  const ProfileJob job = shared;  // A local copy is known not to change when shares are stored.
+  const bool cells_touch = job.half_width == 0.5;
   for (Index node = 0; node < kTileSide; node += kDoubles) {
     const Doubles first = job.first_offset - load(shifts + node);
+    const auto edge = [&](Index cell, double side) {
+      return edge_at((first + (static_cast<double>(cell) + side)) * job.per_sigma, job.cutoff);
+    };
+    Edge low = edge(0, -job.half_width);
     for (Index cell = 0; cell < job.count; ++cell) {
-      CellEdges(job, first + static_cast<double>(cell)).store(job, cell * kTileSide + node);
+      const Edge high = edge(cell, job.half_width);
+      share_between(low, high, 2 * job.half_width * job.per_sigma)
+          .store_unaligned(job.profile + cell * kTileSide + node);
+      low = cells_touch ? high : edge(cell + 1, -job.half_width);
     }
   }
 }

@@ -36,6 +36,15 @@ BEAMTRACK_INLINE Floats load(const float* from) { return Floats::load_unaligned(
 /// Reads one vector's worth of any count type.
 template <class Count>
 BEAMTRACK_INLINE Doubles load_as_doubles(const Count* from) {
+  // Counts of 16 bits are the commonest, and GCC takes eight shuffles to convert a vector of them.
+  if constexpr (std::is_same_v<Count, std::uint16_t>) {
+#if XSIMD_WITH_AVX512F
+    return _mm512_cvtepi32_pd(
+        _mm256_cvtepu16_epi32(_mm_loadu_si128(reinterpret_cast<const __m128i*>(from))));
+#elif XSIMD_WITH_AVX2
+    return _mm256_cvtepi32_pd(_mm_cvtepu16_epi32(_mm_loadu_si64(from)));
+#endif
+  }
   double lanes[kDoubles];
 #ifdef _MSC_VER
   for (Index i = 0; i < kDoubles; ++i) lanes[i] = static_cast<double>(from[i]);
@@ -52,6 +61,15 @@ BEAMTRACK_INLINE Doubles load_as_doubles(const Count* from) {
   std::memcpy(lanes, &converted, sizeof(lanes));
 #endif
   return load(lanes);
+}
+
+/// A compile-time loop, so that what it indexes ends up in registers, not in memory.
+template <int kCount, class Body>
+BEAMTRACK_INLINE void unroll(Body&& body) {
+  if constexpr (kCount > 0) {
+    unroll<kCount - 1>(body);
+    body(std::integral_constant<int, kCount - 1>{});
+  }
 }
 
 /// 0, 1, 2, … across the lanes.

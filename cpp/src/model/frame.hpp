@@ -15,7 +15,7 @@ class Frame {
       : cells_(&cells), kernels_(&kernels::active()), counts_(cells.size) {}
 
   /// False if an unmasked count is NaN, infinite or negative.
-  bool load(Counts counts) noexcept {
+  bool load(const Counts& counts) noexcept {
     totals_ = kernels_->load_frame[static_cast<int>(counts.type())](
         {counts.data(), cells_->size, cells_->live.data(), counts_.data(), nullptr, nullptr});
     return totals_.sum <= kLargestTotal;

@@ -8,6 +8,20 @@
 namespace beamtrack::detail {
 namespace {
 
+/// The least count at which the distribution function reaches `uniform`.
+std::int64_t invert_poisson(double mean, double uniform) noexcept {
+  double probability = std::exp(-mean);
+  double total = probability;
+  std::int64_t count = 0;
+  while (total < uniform) {
+    probability *= mean / static_cast<double>(count + 1);
+    if (total + probability == total) break;  // Rounding has left the sum just short of 1.
+    total += probability;
+    ++count;
+  }
+  return count;
+}
+
 /// Hörmann's transformed rejection with squeeze (PTRS), exact for means of 10 and more.
 std::int64_t draw_large_poisson(double mean, Random random) noexcept {
   const double b = 0.931 + 2.53 * std::sqrt(mean);
@@ -49,15 +63,16 @@ double log_poisson_probability(double count, double mean) noexcept {
 
 bool draw_poisson(const kernels::Kernels& kernels, const Buffer<double>& means, Random random,
                   std::int64_t* counts) noexcept {
-  const double largest =
-      kernels.draw_small_poisson(means.data(), means.size(), random.key(), counts);
-  if (largest < kernels::kLargeMean) return true;
-  if (largest > Simulator::kMaxMean) return false;
+  if (kernels.draw_small_poisson(means.data(), means.size(), random.key(), counts)) return true;
   for (Index cell = 0; cell < means.size(); ++cell) {
-    if (means[cell] >= kernels::kLargeMean) {
-      counts[cell] =
-          draw_large_poisson(means[cell], Random(random.branch(static_cast<std::uint64_t>(cell))));
-    }
+    if (counts[cell] >= 0) continue;
+    if (!(means[cell] <= Simulator::kMaxMean)) return false;
+    Random own(random.branch(static_cast<std::uint64_t>(cell)));
+    const auto leading_bits = static_cast<double>(-1 - counts[cell]);
+    counts[cell] = means[cell] < kernels::kLargeMean
+                       ? invert_poisson(means[cell],
+                                        (leading_bits + own.uniform()) / (1 << kernels::kDrawBits))
+                       : draw_large_poisson(means[cell], own);
   }
   return true;
 }

@@ -220,7 +220,7 @@ void Cubature::evaluate(const Objective& objective, Tile tile, const Rule& rule)
   kernels::CellsJob job = Footprint::cells_job(cells, beam, x, y, objective.frame().counts().data(),
                                                profile_x_.data(), profile_y_.data(), 0);
   job.floor = objective.floor();
-  kernels_->tile(job, ratios_.data());
+  kernels_->tile[kernels::kCrossed](job, ratios_.data());
 }
 
 void Cubature::add(Tile tile, const Rule& rule) noexcept {

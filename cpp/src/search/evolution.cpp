@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
-#include "model/random.hpp"
 #include "model/require.hpp"
 
 namespace beamtrack::detail {
@@ -37,84 +37,111 @@ Spot express(const double* gene, const Objective& objective, WidthRange widths) 
     spot.sigma_y *= factor;
     return spot;
   }
-  if (freedom.varies(kernels::kSigmaX))
-    spot.sigma_x = on_log_scale(widths.narrowest, widths.widest);
-  if (freedom.varies(kernels::kSigmaY))
-    spot.sigma_y = on_log_scale(widths.narrowest, widths.widest);
+  const auto width = [&] { return on_log_scale(widths.narrowest, widths.widest); };
+  if (freedom.varies(kernels::kSigmaX)) spot.sigma_x = width();
+  if (freedom.varies(kernels::kSigmaY)) spot.sigma_y = width();
   return spot;
 }
 
 }  // namespace
 
-Evolution::Evolution(const DifferentialEvolution& options) : options_(options) {
+Evolution::Evolution(const Objective& objective, const DifferentialEvolution& options)
+    : options_(options),
+      genes_(static_cast<std::size_t>(objective.freedom().count())),
+      scattered_(objective),
+      spots_(scattered_.batch()) {
   require(options.population >= 4 && options.population <= 100'000, "population",
           "from 4 to 100000", options.population);
   require(options.generations >= 1, "generations", "at least 1", options.generations);
   require_non_negative("tolerance", options.tolerance);
   members_.resize(options.population);
+  offspring_.resize(options.population);
 }
 
 Optimum Evolution::search(Objective& objective, WidthRange widths,
                           const std::function<bool()>& cancelled) noexcept {
   Random random(options_.seed, Purpose::Evolution, 0);
-  const auto genes = static_cast<std::size_t>(objective.freedom().count());
-  const Index population = std::ssize(members_);
-  constexpr Index kCellsBetweenPolls = 1 << 18;
-  Index work = 0;
-  bool stopped = false;
-  const auto assess = [&](const Genes& candidate) -> Member {
-    work += objective.cells().size + 64;
-    if (work > kCellsBetweenPolls && !stopped) {
-      work = 0;
-      stopped = cancelled();
+  const double tolerance = options_.tolerance * std::min(objective.frame().total(), 1.0);
+  seed(random);
+  bool running = select(objective, widths, cancelled);
+  for (std::size_t generation = 0; generation < options_.generations && running; ++generation) {
+    breed(random);
+    running = select(objective, widths, cancelled);
+    double worst = members_.front().value;
+    double best = worst;
+    for (const Member& member : members_) {
+      worst = std::min(worst, member.value);
+      best = std::max(best, member.value);
     }
-    const double value =
-        stopped ? NAN : objective.value(express(candidate.data(), objective, widths));
-    return {candidate, std::isfinite(value) ? value : std::numeric_limits<double>::lowest()};
-  };
-
-  // The first positions are a rank-1 lattice, which leaves no large part of the array unseen.
-  constexpr double kGolden = 0.6180339887498949;
-  const double shift = random.uniform();
-  double place = 0;
-  for (Member& member : members_) {
-    Genes first{(place + random.uniform()) / static_cast<double>(population),
-                std::fmod(shift + place * kGolden, 1.0)};
-    for (std::size_t gene = 2; gene < genes; ++gene) first[gene] = random.uniform();
-    member = assess(first);
-    ++place;
-  }
-
-  for (std::size_t generation = 0; generation < options_.generations && !stopped; ++generation) {
-    for (Index target = 0; target < population; ++target) {
-      std::array<Index, 4> picked{target};
-      for (auto* next = picked.begin() + 1; next != picked.end(); ++next) {
-        // Stepping past those already picked keeps the work bounded, unlike drawing again.
-        *next = random.below(population);
-        while (std::find(picked.begin(), next, *next) != next) *next = (*next + 1) % population;
-      }
-      const auto member = [&](std::size_t role) -> Member& {
-        return members_[static_cast<std::size_t>(picked[role])];
-      };
-      const double scale = 0.5 + 0.5 * random.uniform();
-      const auto forced = static_cast<std::size_t>(random.below(static_cast<Index>(genes)));
-      Genes trial = member(0).genes;
-      for (std::size_t gene = 0; gene < genes; ++gene) {
-        if (gene != forced && random.uniform() > kCrossover) continue;
-        const double difference = member(2).genes[gene] - member(3).genes[gene];
-        trial[gene] = std::clamp(member(1).genes[gene] + scale * difference, 0.0, 1.0);
-      }
-      const Member offspring = assess(trial);
-      if (offspring.value >= member(0).value && !stopped) member(0) = offspring;
-    }
-    const auto [worst, best] = std::ranges::minmax_element(members_, {}, &Member::value);
-    if (best->value - worst->value <
-        options_.tolerance * std::min(objective.frame().total(), 1.0)) {
-      break;
-    }
+    if (best - worst < tolerance) break;
   }
   const Member& best = *std::ranges::max_element(members_, {}, &Member::value);
-  return {express(best.genes.data(), objective, widths), best.value, !stopped};
+  return {express(best.genes.data(), objective, widths), best.value, running};
+}
+
+// The first positions are a rank-1 lattice, which leaves no large part of the array unseen.
+void Evolution::seed(Random& random) noexcept {
+  constexpr double kGolden = 0.6180339887498949;
+  const double shift = random.uniform();
+  for (std::size_t i = 0; i < members_.size(); ++i) {
+    const auto place = static_cast<double>(i);
+    Genes& genes = offspring_[i];
+    genes[0] = (place + random.uniform()) / static_cast<double>(members_.size());
+    genes[1] = std::fmod(shift + place * kGolden, 1.0);
+    for (std::size_t gene = 2; gene < genes_; ++gene) genes[gene] = random.uniform();
+    members_[i] = {genes, std::numeric_limits<double>::lowest()};
+  }
+}
+
+void Evolution::breed(Random& random) noexcept {
+  const auto other = [&](std::size_t choices) {
+    return static_cast<std::size_t>(random.below(static_cast<Index>(choices)));
+  };
+  const std::size_t size = members_.size();
+  for (std::size_t target = 0; target < size; ++target) {
+    // Three distinct others: each is drawn from those left, then stepped past those before it.
+    const auto past = [](std::size_t pick, std::size_t taken) { return pick + (pick >= taken); };
+    const std::size_t first = other(size - 1);
+    const std::size_t second = other(size - 2);
+    const std::size_t third = past(other(size - 3), second);
+    const Genes& base = members_[past(first, target)].genes;
+    const Genes& plus = members_[past(past(second, first), target)].genes;
+    const Genes& minus = members_[past(past(third, first), target)].genes;
+    const double scale = 0.5 + 0.5 * random.uniform();
+    const std::size_t forced = other(genes_);
+    for (std::size_t gene = 0; gene < genes_; ++gene) {
+      // Picking by index, since a branch on a random number is often mispredicted.
+      const std::array choices{
+          members_[target].genes[gene],
+          std::min(std::max(base[gene] + scale * (plus[gene] - minus[gene]), 0.0), 1.0)};
+      const bool crosses = random.uniform() <= kCrossover + static_cast<double>(gene == forced);
+      offspring_[target][gene] = choices[static_cast<std::size_t>(crosses)];
+    }
+  }
+}
+
+bool Evolution::select(Objective& objective, WidthRange widths,
+                       const std::function<bool()>& cancelled) noexcept {
+  constexpr Index kCellsBetweenPolls = 1 << 18;
+  for (std::size_t first = 0; first < members_.size(); first += spots_.size()) {
+    const std::span spots(spots_.data(), std::min(spots_.size(), members_.size() - first));
+    work_since_poll_ += std::ssize(spots) * (objective.cells().size + 64);
+    if (work_since_poll_ > kCellsBetweenPolls) {
+      work_since_poll_ = 0;
+      if (cancelled()) return false;
+    }
+    for (std::size_t i = 0; i < spots.size(); ++i) {
+      spots[i] = express(offspring_[first + i].data(), objective, widths);
+    }
+    const double* const values = scattered_.values(objective, spots).data();
+    for (std::size_t i = 0; i < spots.size(); ++i) {
+      Member& parent = members_[first + i];
+      if (std::isfinite(values[i]) && values[i] >= parent.value) {
+        parent = {offspring_[first + i], values[i]};
+      }
+    }
+  }
+  return true;
 }
 
 }  // namespace beamtrack::detail

@@ -5,7 +5,9 @@
 #include <vector>
 
 #include "beamtrack/estimators.hpp"
+#include "model/random.hpp"
 #include "search/newton.hpp"
+#include "search/scattered.hpp"
 
 namespace beamtrack::detail {
 
@@ -14,7 +16,7 @@ namespace beamtrack::detail {
 class Evolution {
  public:
   /// Throws if an option is out of range.
-  explicit Evolution(const DifferentialEvolution& options);
+  Evolution(const Objective& objective, const DifferentialEvolution& options);
 
   /// The best member, for the frame that `objective` holds. Not `converged` if cancelled.
   Optimum search(Objective& objective, WidthRange widths,
@@ -28,8 +30,19 @@ class Evolution {
     double value;
   };
 
+  void seed(Random& random) noexcept;
+  void breed(Random& random) noexcept;
+  /// Each of the offspring takes its parent's place, unless it is worse. False if cancelled.
+  bool select(Objective& objective, WidthRange widths,
+              const std::function<bool()>& cancelled) noexcept;
+
   DifferentialEvolution options_;
+  std::size_t genes_;
   std::vector<Member> members_;
+  std::vector<Genes> offspring_;
+  Scattered scattered_;
+  std::vector<Spot> spots_;
+  Index work_since_poll_ = 0;
 };
 
 }  // namespace beamtrack::detail

@@ -35,7 +35,7 @@ GlobalSearch::GlobalSearch(const Objective& objective, bool trust_beam,
                            const std::optional<DifferentialEvolution>& optimizer)
     : widths_(width_range(objective)) {
   if (optimizer) {
-    evolution_.emplace(*optimizer);
+    evolution_.emplace(objective, *optimizer);
     return;
   }
   if (trust_beam) scan_.emplace(objective.cells(), objective.beam(), objective.loss());

@@ -56,7 +56,7 @@ double Objective::reach(double precision) const noexcept {
   return std::min(kLongestReach, std::sqrt(2 * std::log(scale / precision)));
 }
 
-bool Objective::load(Counts counts) noexcept {
+bool Objective::load(const Counts& counts) noexcept {
   if (!frame_.load(counts)) return false;
   if (freedom_.varies(kernels::kBackground)) null_background_ = fit_null_background();
   const double magnitude = frame_.total() * (loss_ == kernels::kSquares ? frame_.largest() : 1);

@@ -16,7 +16,7 @@ class Objective {
   Objective(const Cells& cells, const Spot& beam, kernels::Loss loss, const Freedom& freedom);
 
   /// False if the frame is invalid.
-  bool load(Counts counts) noexcept;
+  bool load(const Counts& counts) noexcept;
 
   [[nodiscard]] const Cells& cells() const noexcept { return *cells_; }
   [[nodiscard]] const Frame& frame() const noexcept { return frame_; }
