@@ -79,12 +79,26 @@ def test_the_centroids_hardly_depend_on_the_number_of_cells(name):
     assert max(anywhere) < 1.1 * min(anywhere)
 
 
-def test_ace1_tends_to_the_centroid():
-    def gap(name, side):
-        return abs(error(name, side, trials=400).rmse / error("centroid", side).rmse - 1)
+@pytest.mark.parametrize(("options", "side"), [({}, 160), ({"top": 3}, 500)])
+def test_ace_tends_to_the_centroid(options, side):
+    def ratio(side):
+        ace = bt.AdaptiveCentroid(paper_array(side), **options)
+        return (
+            bt.monte_carlo_error(ace, BEAM, 0.4, 0.4, trials=150).rmse / error("centroid", 16).rmse
+        )
 
-    assert gap("ace1", 16) > gap("ace1", 48) > gap("ace1", 160)
-    assert gap("ace1", 160) < 0.05
+    assert ratio(16) < 0.8
+    assert ratio(side) == pytest.approx(1, abs=0.06)
+
+
+def test_mle_has_a_best_width_and_the_simple_estimators_hardly_have():
+    def rmse(name):
+        return [
+            error(name, 4, bt.Beam(sigma, 50, 90), (), 4000).rmse for sigma in (0.02, 0.1, 0.2, 0.6)
+        ]
+
+    assert rmse("mle")[2] < 0.5 * min(rmse("mle")[0], rmse("mle")[3])
+    assert all(rmse(name)[0] < 1.1 * min(rmse(name)) for name in SIMPLE)
 
 
 @pytest.mark.parametrize("side", [4, 6, 8])

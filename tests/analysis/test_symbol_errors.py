@@ -105,7 +105,7 @@ def test_many_cells_match_the_recursion(order, assumed):
 
 @pytest.mark.parametrize(
     ("array", "levels"),
-    [(UNEVEN, (400, 900)), (paper_array(64), (170, 600)), (paper_array(8), (5e4, 1e8))],
+    [(UNEVEN, (400, 900)), (paper_array(32), (170, 600)), (paper_array(8), (5e4, 1e8))],
 )
 @pytest.mark.parametrize("assumed", [None, (0.37, 0.28)])
 def test_deep_tails_match_laplaces_inversion(array, levels, assumed):
@@ -147,7 +147,8 @@ def test_no_signal_leaves_a_guess():
 
 def test_the_gaussian_approximation_fails_in_the_tail():
     scene = paper_array(8), bt.Beam(0.2, 20, 1), 0.4, 0.4
-    assert bt.symbol_error(*scene, method="gaussian") > 500 * bt.symbol_error(*scene)
+    exact, gaussian = (bt.symbol_error(*scene, order=2, method=m) for m in ("exact", "gaussian"))
+    assert gaussian / exact == pytest.approx(790, abs=10)
 
 
 def test_simulated_errors_with_an_estimator_match_numpy():

@@ -139,8 +139,10 @@ def _draw_profile(figure: Figure, axes: Axes, chart: Profile) -> None:
     axes.set(xlabel="x (m)", ylabel="y (m)", xticks=edges, yticks=edges)
     axes.grid(color="0.35", linewidth=0.8)
     axes.spines[:].set_visible(True)
-    inset = 0.44 * array.pitch  # In each cell's corner, where a number hides little of the beam.
+    # Each number goes in the corner of its cell that faces away from the beam.
+    peak_row, peak_col = np.unravel_index(chart.density.argmax(), chart.density.shape)
+    xs = array.cell_x + np.copysign(0.3 * array.pitch, array.cell_x - chart.fine.cell_x[peak_col])
+    ys = array.cell_y + np.copysign(0.36 * array.pitch, array.cell_y - chart.fine.cell_y[peak_row])
     for (row, col), photons in np.ndenumerate(chart.photons):
-        text = f"{photons:.1f}" if photons < 1000 else f"{photons:.3g}"
-        x, y = float(array.cell_x[col]), float(array.cell_y[row])
-        axes.text(x - inset, y - inset, text, va="bottom", size=8)
+        text = f"{photons:.1f}" if photons < 1000 else f"{photons:.2g}"
+        axes.text(float(xs[col]), float(ys[row]), text, ha="center", va="center", size=8)
