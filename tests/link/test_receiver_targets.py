@@ -81,3 +81,31 @@ def test_wrong_first_guess(signal, background):
 )
 def test_other_links(array, beam, ppm):
     check(1.10, array, beam, ppm)
+
+
+@pytest.mark.parametrize(
+    ("side", "beam"), [(6, bt.Beam(0.2, 3, 1)), (8, bt.Beam(0.2, 5, 8))], ids=["6x6", "faded"]
+)
+def test_no_outage_leaves_a_false_lock_or_a_long_search(side, beam):
+    """So many outages, at every phase of the loop, that a fault in one in a hundred shows."""
+    array, length, stretches = paper_array(side), 401, 300
+    x, y = np.random.default_rng(1).uniform(-0.8, 0.8, (2, stretches)).repeat(length, axis=1)
+    is_lit = np.arange(stretches).repeat(length) % 2 == 0
+    stream, locked = receiver(array, beam), []
+    for part in np.split(np.arange(x.size), 10):
+        path = {"x": x[part], "y": y[part], "signal": is_lit[part] * beam.signal}
+        sent = bt.simulate_link(array, beam, PPM, part.size, seed=part[0], **path)
+        ticks, end = sent.ticks + 16 * part[0], 16 * (part[-1] + 1)
+        locked.append(stream.process_events(ticks, sent.cells, until=end).locked)
+    is_right = np.concatenate(locked) == is_lit
+    assert is_right.reshape(stretches, length)[:, 300:].all()
+
+
+@pytest.mark.parametrize("fall", [2, 5, 100])
+def test_a_sudden_fade(fall):
+    check(1.10, signal=np.where(TIME // 2500 % 2, 5, 5 * fall), counted=TIME % 2500 >= 300)
+
+
+@pytest.mark.parametrize("sigma", [0.14, 0.28])
+def test_a_wrong_width_is_learned(sigma):
+    check(1.10, guess=replace(BEAM, sigma=sigma))

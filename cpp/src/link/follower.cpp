@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <numeric>
 
 #include "kernels/link_jobs.hpp"
@@ -19,8 +20,13 @@ using Matrix = Motion::Matrix;
 constexpr double kLockEvidence = 14;
 constexpr double kMostEvidence = 27;
 constexpr double kLossEvidence = -3;
-/// A trial may last this many times as long as the sum that began it.
+// No search goes on during a trial, so it is given only a few times as long as the sum that began
+// it, up to a limit, and beyond that the time which its evidence earns.
 constexpr double kTrialLength = 8;
+constexpr double kLongestTrial = 96;
+constexpr double kTrialTimeANat = 32;
+/// A beam that has faded this many times must be proven again, or it could be a ghost.
+constexpr double kDeepestFadeOnTrust = 3;
 /// Under lock the signal is held at least this firmly, so that an outage uses up the evidence
 /// before it can pass for a fade.
 constexpr double kLockedSignalInformation = 100;
@@ -29,6 +35,7 @@ constexpr double kLongestSignalMemory = 512;
 /// A second pass keeps the slots' posteriors, so it overshoots by their doubt: by more than it
 /// corrects, once their purity is below a half.
 constexpr double kLeastPurityToRefine = 0.75;
+constexpr double kNoDeadline = std::numeric_limits<double>::infinity();
 constexpr int kMostRefinements = 40;
 constexpr double kMostWidening = 4;
 
@@ -155,7 +162,7 @@ void Follower::observe(const Buffer<double>& counts, const Exposure& exposure,
 
   if (!searching()) {
     if (stage_ == Stage::OnTrial) evidence -= evidence_for_more_noise(counts, exposure);
-    if (holds(exposure, evidence)) return follow(counts, exposure, evidence > 0);
+    if (holds(exposure, evidence)) return follow(counts, exposure);
     stage_ = Stage::Searching;
     // Slots that were weighed for the wrong place say nothing of the right one.
     if (input_ == Input::Symbols) return;
@@ -191,22 +198,31 @@ bool Follower::holds(const Exposure& exposure, double evidence) noexcept {
   // some in the time that it takes to wander off.
   const double upkeep = std::clamp(16 / (crossing_time_ * crossing_time_), 1e-3, 0.1);
   evidence_ = std::min(evidence_ + evidence - upkeep * exposure.time, kMostEvidence);
-  trial_time_left_ -= exposure.time;
-  return evidence_ > kLossEvidence &&
-         (locked() || trial_time_left_ > 0 || evidence_ >= kLockEvidence);
+  if (trial_time_left_ <= kLongestTrial) {
+    const double earned = kTrialTimeANat * evidence;
+    trial_time_left_ = std::min(trial_time_left_ - exposure.time + earned, kLongestTrial);
+  }
+  if (evidence_ >= kLockEvidence) trial_time_left_ = kNoDeadline;
+  return evidence_ > kLossEvidence && trial_time_left_ > 0;
 }
 
-void Follower::follow(const Buffer<double>& counts, const Exposure& exposure,
-                      bool present) noexcept {
+void Follower::follow(const Buffer<double>& counts, const Exposure& exposure) noexcept {
   followed().signal.information /= 1 + exposure.time / kLongestSignalMemory;
-  const double signal_photons = correct(counts, exposure, present);
+  const double signal_photons = correct(counts, exposure);
   const double others = exposure.photons - signal_photons;
   const double expected = background_.photons_in(exposure.slots);
   if (learns_background_) background_.learn(others, exposure.slots);
   lock_if_proven();
 
-  // This may be a ghost of the beam, if it has faded or as much light has come up elsewhere.
   const double signal = followed().signal.value;
+  signal_when_proven_ = std::max(signal_when_proven_, signal);
+  if (signal * kDeepestFadeOnTrust < signal_when_proven_) {
+    signal_when_proven_ = signal;
+    evidence_ = std::min(evidence_, kLockEvidence / 2);
+    trial_time_left_ = std::min(trial_time_left_, kLongestTrial);
+  }
+
+  // This may be a ghost of the beam, if it has faded or as much light has come up elsewhere.
   signal_when_searched_ = std::max(signal_when_searched_, signal);
   const bool outshone =
       others - expected > signal_photons && is_surprising(others - expected, expected);
@@ -222,11 +238,10 @@ double Follower::evidence_in(const Buffer<double>& counts) const noexcept {
 }
 
 // Returns the photons that were the beam's.
-double Follower::correct(const Buffer<double>& counts, const Exposure& exposure,
-                         bool present) noexcept {
+double Follower::correct(const Buffer<double>& counts, const Exposure& exposure) noexcept {
   Target& target = followed();
   const Target prior = target;
-  const double photons = refine(counts, exposure, prior, present);
+  const double photons = refine(counts, exposure, prior);
   if (input_ == Input::Symbols || target.widening == prior.widening) return photons;
 
   // A beam that changes its shape may have a side lobe, which a wider fit would take in.
@@ -234,7 +249,7 @@ double Follower::correct(const Buffer<double>& counts, const Exposure& exposure,
   const double narrow_evidence = evidence_in(counts);
   target.widening = std::min(1.5 * target.widening, kMostWidening);
   patch_.place(spot_of(target.motion.after(0), target), Window::whole(*cells_));
-  const double wide_photons = refine(counts, exposure, prior, present);
+  const double wide_photons = refine(counts, exposure, prior);
   if (evidence_in(counts) > narrow_evidence) return wide_photons;
   target = narrow;
   return photons;
@@ -242,8 +257,8 @@ double Follower::correct(const Buffer<double>& counts, const Exposure& exposure,
 
 // An iterated Kalman update, from the beam in the patch. One pass is enough unless the beam is
 // bright or was poorly predicted.
-double Follower::refine(const Buffer<double>& counts, const Exposure& exposure, Target prior,
-                        bool present) noexcept {
+double Follower::refine(const Buffer<double>& counts, const Exposure& exposure,
+                        Target prior) noexcept {
   Target& target = followed();
   const Window valid = input_ == Input::Frames ? Window::whole(*cells_) : patch_.window();
   double signal_photons = 0;
@@ -257,7 +272,8 @@ double Follower::refine(const Buffer<double>& counts, const Exposure& exposure, 
     if (!(sums.fisher[2][2] > 0)) break;
     const double excess = sums.seen[2] - exposure.pulses * sums.expected[2];
     const double curvature = exposure.purity * sums.fisher[2][2];
-    if (pass == 0 && present &&
+    // A sudden drop is not taken for a fade: it may be an outage, which the evidence will show.
+    if (pass == 0 && excess > 0 &&
         is_surprising(excess, curvature * (1 + curvature / prior.signal.information))) {
       prior.signal.information = 0;
     }
@@ -358,8 +374,8 @@ void Follower::try_out(const Sighting& sighting, const Exposure& latest) noexcep
   }
   stage_ = Stage::OnTrial;
   evidence_ = std::min(sighting.evidence, kMostEvidence);
-  trial_time_left_ = kTrialLength * std::max(exposure.time, static_cast<double>(longest_turn_));
-  signal_when_searched_ = sighting.signal;
+  trial_time_left_ = std::min(kTrialLength * exposure.time, kLongestTrial);
+  signal_when_proven_ = signal_when_searched_ = sighting.signal;
   lock_if_proven();
 }
 
@@ -367,6 +383,7 @@ void Follower::lock_if_proven() noexcept {
   if (stage_ != Stage::OnTrial || evidence_ < kLockEvidence) return;
   stage_ = Stage::Locked;
   ever_locked_ = true;
+  trial_time_left_ = kNoDeadline;
   known_ = candidate_;
   known_.signal.information = std::max(known_.signal.information, kLockedSignalInformation);
   acquisition_.clear();

@@ -63,10 +63,9 @@ class Follower {
   [[nodiscard]] double evidence_for_more_noise(const Buffer<double>& counts,
                                                const Exposure& exposure) const noexcept;
   [[nodiscard]] bool holds(const Exposure& exposure, double evidence) noexcept;
-  void follow(const Buffer<double>& counts, const Exposure& exposure, bool present) noexcept;
-  double correct(const Buffer<double>& counts, const Exposure& exposure, bool present) noexcept;
-  double refine(const Buffer<double>& counts, const Exposure& exposure, Target prior,
-                bool present) noexcept;
+  void follow(const Buffer<double>& counts, const Exposure& exposure) noexcept;
+  double correct(const Buffer<double>& counts, const Exposure& exposure) noexcept;
+  double refine(const Buffer<double>& counts, const Exposure& exposure, Target prior) noexcept;
   void search(const Buffer<double>& counts, const Exposure& exposure) noexcept;
   void look_for_rival(const Buffer<double>& counts, const Exposure& exposure) noexcept;
   [[nodiscard]] std::optional<Sighting> guess_flood(const Buffer<double>& counts,
@@ -94,6 +93,7 @@ class Follower {
   Index locked_turn_ = longest_turn_;
   double evidence_ = 0;
   double trial_time_left_ = 0;
+  double signal_when_proven_ = 0;
   double signal_when_searched_ = 0;
   double lag_ = 0;  ///< From the filters' time to the coming turn's first observation.
   Motion::Vector shifted_{0, 0};  ///< Since the search's sums were begun.
