@@ -2,6 +2,9 @@
 
 import os
 import signal
+import subprocess
+import sys
+import time
 
 import pytest
 
@@ -19,18 +22,19 @@ EXPERIMENTS = [
 ]
 
 
+def local_cluster(workers):
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    )
+
+
 @pytest.fixture(scope="module")
 def client():
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
+    with local_cluster(2) as cluster, distributed.Client(cluster, set_as_default=False) as client:
         yield client
 
 
@@ -71,3 +75,27 @@ def test_a_worker_killed_part_way_changes_nothing(client, serial):
     assert bt.sweep(EXPERIMENTS, executor=client, progress=kill_after_ten_pieces) == serial
     assert sum(reports) == sum(experiment.trials for experiment in EXPERIMENTS)
     assert victim not in client.run(os.getpid).values()
+
+
+def test_a_lost_scheduler_is_one_line(tmp_path):
+    pytest.importorskip("matplotlib")
+    flags = ["figures", "--only", "rmse_vs_noise_4x4", "--trials", "100", "-o", tmp_path]
+    with local_cluster(0) as cluster:
+        command = [
+            sys.executable,
+            "-m",
+            "beamtrack",
+            *flags,
+            "--scheduler",
+            cluster.scheduler_address,
+        ]
+        process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+        while process.poll() is None and not cluster.scheduler.tasks:
+            time.sleep(0.02)
+    try:
+        waiting, failure = process.communicate(timeout=120)[1].splitlines()
+    finally:
+        process.kill()
+    assert process.returncode == 1
+    assert "waiting for workers" in waiting
+    assert "run again to resume" in failure

@@ -132,3 +132,9 @@ def test_a_missing_extra_is_named(tmp_path, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert figures(tmp_path) == 1
     assert "beamtrack[plots]" in capsys.readouterr().err
+
+
+def test_curves_without_a_single_error_are_drawn_quietly(tmp_path, capsys):
+    assert figures(tmp_path, "--only", "symbol_error_4x4", "--photons-per-microwatt", "1e6") == 0
+    assert "warning" not in capsys.readouterr().err
+    assert not curve(tmp_path, "symbol_error_4x4", "MLE")[1].any()

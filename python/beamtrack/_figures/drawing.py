@@ -70,6 +70,7 @@ def _draw_curves(axes: Axes, chart: Curves, curves: Mapping[str, list[Reading]])
         axes.set_yscale("symlog", linthresh=_LINEAR_BELOW)
     else:
         axes.set_yscale(chart.y_axis.scale, nonpositive="mask")
+    axes.set_autoscaley_on(False)
     shown = []
     for number, (name, curve) in enumerate(curves.items()):
         grid = np.array(chart.grid_of(name))

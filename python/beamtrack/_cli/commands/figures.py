@@ -5,8 +5,9 @@ way. Finished work is kept in DIR/sweep.jsonl, so the same command resumes an in
 """
 
 import argparse
+import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -134,11 +135,23 @@ def _cluster(address: str | None) -> Iterator[Any]:
     if not address.strip():
         raise ValueError("--scheduler must be an address, such as tcp://HOST:8786")
     dask = import_extra("distributed", subject="--scheduler", extra="cluster")
-    try:
-        client = dask.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"--scheduler: cannot reach {address}: {error}") from error
-    with client:
+    with ExitStack() as stack:
+        # Dask logs a traceback for each piece in flight when it loses the scheduler.
+        logging.disable(logging.ERROR)
+        stack.callback(logging.disable, logging.NOTSET)
+        try:
+            client = dask.Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise ValueError(f"--scheduler: cannot reach {address}: {error}") from error
+        stack.enter_context(client)
         if not client.nthreads():
             console.note(f"waiting for workers to join {address}")
-        yield client
+        try:
+            yield client
+        except Exception as error:  # Dask's errors have no common base.
+            if client.status == "running" and isinstance(error, OSError | ValueError | MemoryError):
+                raise
+            cause = str(error).partition("\n")[0] or "its work was cancelled"
+            raise ValueError(
+                f"--scheduler: {address} failed: {cause}; run again to resume"
+            ) from error
