@@ -1,5 +1,6 @@
 #include "beamtrack/estimators.hpp"
 
+#include "long_work.hpp"
 #include "module.hpp"
 #include "shared_estimator.hpp"
 
@@ -8,14 +9,9 @@ namespace {
 
 using Kind = SharedEstimator::Kind;
 
-/// Setting up for a large array takes long, so other Python threads run meanwhile.
 template <class Method, class... Arguments>
 std::unique_ptr<SharedEstimator> share(Kind kind, const Arguments&... arguments) {
-  const Estimator estimator = [&] {
-    const py::gil_scoped_release released;
-    return Method(arguments...);
-  }();
-  return std::make_unique<SharedEstimator>(estimator, kind);
+  return std::make_unique<SharedEstimator>(build_abandonable<Method>(arguments...), kind);
 }
 
 template <class Method>

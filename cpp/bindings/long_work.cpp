@@ -43,4 +43,22 @@ bool LongWork::interrupted() noexcept {
   return interrupted_;
 }
 
+void run_abandonable(std::function<void()> work) {
+  const auto task = std::make_shared<std::packaged_task<void()>>(std::move(work));
+  std::future<void> done = task->get_future();
+  LongWork watch;
+  {
+    const py::gil_scoped_release released;
+    try {
+      std::thread([task] { (*task)(); }).detach();
+    } catch (const std::system_error&) {
+      (*task)();  // Out of threads.
+    }
+    while (done.wait_for(kPollInterval) != std::future_status::ready && !watch.interrupted()) {
+    }
+  }
+  if (PyErr_Occurred() != nullptr) throw py::error_already_set();
+  done.get();
+}
+
 }  // namespace beamtrack::bindings

@@ -5,11 +5,14 @@
 #include <chrono>
 #include <cstddef>
 #include <functional>
+#include <memory>
 #include <thread>
 
 #include "module.hpp"
 
 namespace beamtrack::bindings {
+
+constexpr std::chrono::milliseconds kPollInterval{100};
 
 /// Build it and call `run` on the thread that holds the GIL.
 class LongWork {
@@ -24,13 +27,23 @@ class LongWork {
   bool interrupted() noexcept;
 
  private:
-  static constexpr std::chrono::milliseconds kPollInterval{100};
-
   std::thread::id owner_ = std::this_thread::get_id();
   std::chrono::steady_clock::time_point next_poll_ =
       std::chrono::steady_clock::now() + kPollInterval;
   std::atomic<bool> interrupted_ = false;
 };
+
+/// Runs `work` on a thread of its own, and waits without the GIL. On Ctrl-C it throws at once, and
+/// leaves the thread to finish unseen: so `work` must own all that it uses.
+void run_abandonable(std::function<void()> work);
+
+/// Builds an object whose set-up can take seconds, and cannot be stopped.
+template <class Built, class... Arguments>
+std::unique_ptr<Built> build_abandonable(const Arguments&... arguments) {
+  const auto built = std::make_shared<std::unique_ptr<Built>>();
+  run_abandonable([=] { *built = std::make_unique<Built>(arguments...); });
+  return std::move(*built);
+}
 
 /// A run of frames that is long enough to hide the cost of sharing it out.
 inline std::size_t frames_in_chunk(std::size_t cells) { return 1 + 8192 / (cells + 32); }

@@ -19,7 +19,7 @@ constexpr std::array kFitFields{
 }  // namespace
 
 std::unique_ptr<Estimator> SharedEstimator::borrow() {
-  if (idle_.empty()) return std::make_unique<Estimator>(prototype_);
+  if (idle_.empty()) return std::make_unique<Estimator>(*prototype_);
   std::unique_ptr<Estimator> estimator = std::move(idle_.back());
   idle_.pop_back();
   return estimator;
@@ -27,7 +27,7 @@ std::unique_ptr<Estimator> SharedEstimator::borrow() {
 
 template <class Store>
 void SharedEstimator::run(Counts counts, std::size_t threads, const Store& store) {
-  const std::size_t cells = prototype_.array().size();
+  const std::size_t cells = prototype_->array().size();
   const std::size_t frames = counts.size() / cells;
   const std::size_t chunk =
       kind_ == Kind::SlowFit ? 1 : frames_in_chunk(cells) * (kind_ == Kind::Position ? 16 : 1);
@@ -106,8 +106,8 @@ py::object SharedEstimator::estimate(py::handle counts, std::size_t threads) {
   const py::ssize_t batch_axes = array.ndim() - 2;
   const std::optional<Counts> view = counts_in_place(array);
   if (!view || batch_axes < 0 ||
-      static_cast<std::size_t>(array.shape()[batch_axes]) != prototype_.array().rows() ||
-      static_cast<std::size_t>(array.shape()[batch_axes + 1]) != prototype_.array().cols()) {
+      static_cast<std::size_t>(array.shape()[batch_axes]) != prototype_->array().rows() ||
+      static_cast<std::size_t>(array.shape()[batch_axes + 1]) != prototype_->array().cols()) {
     return py::none();
   }
   if (batch_axes == 0) return estimate_one(*view);

@@ -43,6 +43,7 @@ GlobalSearch::GlobalSearch(const Objective& objective, bool trust_beam,
 }
 
 Optimum GlobalSearch::run(Objective& objective, const std::function<bool()>& cancelled) noexcept {
+  objective.cancel_when(cancelled);
   best_ = {.spot = objective.beam()};
   runner_up_ = best_.value;
   if (evolution_) {
@@ -51,8 +52,9 @@ Optimum GlobalSearch::run(Objective& objective, const std::function<bool()>& can
     consider(climb(objective, fittest.spot, widths_));
   }
   if (scan_) climb_scan(objective, *scan_);
-  if (ladder_) climb_ladder(objective, *ladder_, cancelled);
+  if (ladder_) climb_ladder(objective, *ladder_);
   if (objective.freedom().varies_a_width()) try_thinner(objective);
+  if (objective.cancelled()) best_.converged = false;
   return best_;
 }
 
@@ -96,8 +98,7 @@ void GlobalSearch::climb_scan(Objective& objective, BeamScan& scan) noexcept {
   try_twin(objective.beam().sigma_y, &Point::y);
 }
 
-void GlobalSearch::climb_ladder(Objective& objective, WidthLadder& ladder,
-                                const std::function<bool()>& cancelled) noexcept {
+void GlobalSearch::climb_ladder(Objective& objective, WidthLadder& ladder) noexcept {
   // About the change in the objective that noise alone can make.
   const double noise =
       objective.loss() == kernels::kPoisson
@@ -110,10 +111,6 @@ void GlobalSearch::climb_ladder(Objective& objective, WidthLadder& ladder,
     if (best_.value > 15 * noise && within(start.spot, best_.spot, 1) && widening < 9 &&
         widening > 1.0 / 9) {
       continue;
-    }
-    if (objective.cells().size > 10'000 && cancelled()) {
-      best_.converged = false;
-      break;
     }
     consider(climb(objective, start.spot, widths_, best_));
   }

@@ -27,8 +27,7 @@ class GlobalSearch {
  private:
   void consider(const Optimum& optimum) noexcept;
   void climb_scan(Objective& objective, BeamScan& scan) noexcept;
-  void climb_ladder(Objective& objective, WidthLadder& ladder,
-                    const std::function<bool()>& cancelled) noexcept;
+  void climb_ladder(Objective& objective, WidthLadder& ladder) noexcept;
   void try_thinner(Objective& objective) noexcept;
 
   WidthRange widths_;

@@ -15,7 +15,7 @@ using kernels::kSignal;
 using kernels::kX;
 using kernels::kY;
 
-constexpr int kMaxSteps = 200;
+constexpr int kMaxSteps = 600;
 constexpr double kFirstRadius = 0.6;
 constexpr double kLargestRadius = 2;
 constexpr double kShortStep = 0.01;
@@ -44,13 +44,14 @@ class Climber {
       : objective_(objective), cells_(objective.cells()), widths_(widths) {}
 
   Optimum climb(Spot spot, const Optimum& best) noexcept {
+    if (objective_.cancelled()) return {.spot = spot};
     kernels::CellSums sums;
     objective_.expand(spot, sums);
     double value = sums.value;
     if (!std::isfinite(value)) return {.spot = spot};
     Model model = model_at(spot, sums);
     double radius = kFirstRadius;
-    for (int i = 0; i < kMaxSteps; ++i) {
+    for (int i = 0; i < kMaxSteps && !objective_.cancelled(); ++i) {
       const typename Model::Step step = model.best_step(radius, objective_.tolerance());
       if (!std::isfinite(step.gain)) break;
       const double length = step.by.cwiseAbs().maxCoeff();
@@ -67,8 +68,8 @@ class Climber {
       }
       const Spot trial = moved(spot, step.by, model);
       if (step.is_newton && value < best.value) {
-        if (value + kOptimism * step.gain < best.value)
-          return {trial, value + kOptimism * step.gain};
+        const double most = value + kOptimism * step.gain;
+        if (most < best.value) return {trial, most};
         if (std::abs(value + step.gain - best.value) < step.gain / 3 &&
             distance(trial, best.spot) < length / 3) {
           return best;

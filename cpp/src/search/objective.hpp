@@ -1,5 +1,7 @@
 #pragma once
 
+#include <functional>
+
 #include "model/footprint.hpp"
 #include "model/frame.hpp"
 #include "model/information.hpp"
@@ -47,6 +49,13 @@ class Objective {
   };
   Quality quality(const Spot& spot) noexcept;
 
+  /// `cancelled` must outlive the search that follows.
+  void cancel_when(const std::function<bool()>& cancelled) noexcept { cancelled_ = &cancelled; }
+  /// Whether to give up. It asks only on arrays so large that a few evaluations take long.
+  [[nodiscard]] bool cancelled() const noexcept {
+    return cells_->size > 10'000 && cancelled_ != nullptr && (*cancelled_)();
+  }
+
   /// Whether the frame holds a photon that background alone cannot have caused.
   [[nodiscard]] bool rules_out_background() const noexcept;
 
@@ -67,6 +76,7 @@ class Objective {
   bool has_noiseless_cell_ = false;
   double null_background_;
   double tolerance_ = 0;
+  const std::function<bool()>* cancelled_ = nullptr;
 };
 
 }  // namespace beamtrack::detail

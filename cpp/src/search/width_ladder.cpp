@@ -110,6 +110,7 @@ std::span<const WidthLadder::Start> WidthLadder::starts(Objective& objective) no
     std::array<kernels::Peak, kPeaksARung> room{};
     for (const kernels::Peak peak :
          rung.grid.find_peaks(*scores, best - kRivalSlack * std::abs(best), room)) {
+      if (objective.cancelled()) return {};
       const Point position = rung.grid.summit(*scores, peak).position;
       const Index at = rung.grid.index(0, 0) + peak.index;
       const double captured = std::max<double>(rung.captured[at], 1e-3 * cells.largest_gain);

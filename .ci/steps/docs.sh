@@ -1,0 +1,2 @@
+PATH=$root/.venv/bin:$tools:$PATH MPLBACKEND=agg .venv/bin/pytest --quiet .ci/test_docs.py
+.venv/bin/pytest --quiet --doctest-modules --pyargs beamtrack
