@@ -1,8 +1,33 @@
 """Find, follow and decode a laser beam on an array of photon-counting detectors."""
 
+import importlib as _importlib
+import typing as _typing
+
 from . import _core
-from ._analysis import *  # noqa: F403
-from ._calibration import *  # noqa: F403
+from ._analysis import (
+    CrlbAsymptotes,
+    Experiment,
+    Levels,
+    OptimalSigma,
+    PositionError,
+    SymbolErrorRate,
+    crlb,
+    crlb_asymptotes,
+    exact_error,
+    fisher_information,
+    max_count_probabilities,
+    max_count_ties,
+    mean_crlb,
+    moments,
+    monte_carlo_error,
+    monte_carlo_symbol_error,
+    optimal_sigma,
+    slot_snr,
+    slot_weights,
+    sweep,
+    symbol_error,
+)
+from ._calibration import Calibration, calibrate_beam, calibrate_dark, calibrate_flat
 from ._estimators import (
     AdaptiveCentroid,
     Centroid,
@@ -15,7 +40,17 @@ from ._estimators import (
     UnbiasedCentroid,
 )
 from ._installation import cmake_dir, instruction_set, instruction_sets, use_instruction_set
-from ._link import *  # noqa: F403
+from ._link import (
+    Decisions,
+    FrameByFrameReceiver,
+    Ppm,
+    Receiver,
+    SimulatedLink,
+    Track,
+    Tracker,
+    demodulate,
+    simulate_link,
+)
 from ._model import Beam, DetectorArray
 from ._results import Fit, Fix, Status
 from ._simulation import expected_counts, simulate
@@ -26,24 +61,69 @@ __version__ = _core.__version__
 __all__ = [
     "AdaptiveCentroid",
     "Beam",
+    "Calibration",
     "Centroid",
+    "CrlbAsymptotes",
+    "Decisions",
     "DetectorArray",
     "DifferentialEvolution",
     "Estimator",
+    "Experiment",
     "Fit",
     "Fix",
+    "FrameByFrameReceiver",
     "LeastSquares",
+    "Levels",
     "MaxCount",
     "MaximumLikelihood",
+    "OptimalSigma",
+    "PositionError",
     "PosteriorMean",
+    "Ppm",
+    "Receiver",
+    "SimulatedLink",
     "Status",
+    "SymbolErrorRate",
+    "Track",
+    "Tracker",
     "UnbiasedCentroid",
+    "calibrate_beam",
+    "calibrate_dark",
+    "calibrate_flat",
     "cmake_dir",
+    "crlb",
+    "crlb_asymptotes",
+    "demodulate",
+    "exact_error",
     "expected_counts",
+    "fisher_information",
     "instruction_set",
     "instruction_sets",
+    "max_count_probabilities",
+    "max_count_ties",
+    "mean_crlb",
+    "moments",
+    "monte_carlo_error",
+    "monte_carlo_symbol_error",
+    "optimal_sigma",
     "photons_from_power",
     "sigma_from_waist",
     "simulate",
+    "simulate_link",
+    "slot_snr",
+    "slot_weights",
+    "sweep",
+    "symbol_error",
     "use_instruction_set",
 ]
+
+if _typing.TYPE_CHECKING:
+    from . import io as io
+    from . import plots as plots
+else:
+
+    def __getattr__(name: str) -> object:
+        """Import `io` and `plots` on first use, since they load other libraries."""
+        if name in ("io", "plots"):
+            return _importlib.import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -75,7 +75,11 @@ class MaxCount(Estimator):
 
 @dataclass(frozen=True)
 class Centroid(Estimator):
-    """The mean of the cell centres, weighed by their counts. Noise pulls it to the middle."""
+    """The mean of the cell centres, weighed by their counts. Noise pulls it to the middle.
+
+    >>> Centroid(DetectorArray.pixels((2, 2))).estimate([[0, 3], [0, 1]])
+    Fix(x=1.0, y=0.25, status=<Status.OK: 0>)
+    """
 
     def _build(self, array: _core.model.DetectorArray) -> _core.estimators.SharedEstimator:
         return _core.estimators.centroid(array, 1, None, None)
@@ -198,6 +202,14 @@ class MaximumLikelihood(_Optimised):
         signal, at most 15% of the ratio that the beam would give at the middle of the array.
 
     The covariance is the inverse of the Fisher information at the estimate.
+
+    >>> import beamtrack as bt
+    >>> array = bt.DetectorArray.pixels((9, 9))
+    >>> fit = bt.MaximumLikelihood(array).estimate(
+    ...     bt.expected_counts(array, bt.Beam(1.2, 500, 80), x=3.3, y=5.1)
+    ... )
+    >>> print(f"{fit.x:.2f} {fit.y:.2f} {fit.sigma:.2f} {fit.signal:.0f} {fit.status.name}")
+    3.30 5.10 1.20 500 OK
     """
 
     _FACTORY = _core.estimators.maximum_likelihood

@@ -16,6 +16,10 @@ def expected_counts(array: DetectorArray, beam: Beam, x: ArrayLike, y: ArrayLike
     The mean is `efficiency * (signal * share + background / cells) + dark`, and 0 in a masked
     cell. `share` is the beam's exact integral over the cell, good to 1e-7 of itself out to 37
     sigmas and 0 beyond. `x` and `y` broadcast, must be finite, and may lie off the array.
+
+    >>> array = DetectorArray((2, 2))
+    >>> expected_counts(array, Beam(sigma=0.1, signal=100, background=4), 0, -0.5).round().tolist()
+    [[51.0, 51.0], [1.0, 1.0]]
     """
     model = instance("array", array, DetectorArray)._native, instance("beam", beam, Beam)._native
     xs, ys = positions(x, y)
@@ -37,6 +41,9 @@ def simulate(
     There is a frame for each position; or, with `frames`, that many, at one position or one each.
     A frame depends only on its means, `seed` and its number, which counts from `first_frame`: a
     long run can be drawn in pieces. Raises ValueError if a cell's mean exceeds 1e15.
+
+    >>> simulate(DetectorArray((4, 6)), Beam(1, 50, 90), 0, 0, frames=100, seed=0).shape
+    (100, 4, 6)
     """
     model = instance("array", array, DetectorArray)._native, instance("beam", beam, Beam)._native
     xs, ys = positions(x, y)

@@ -10,6 +10,9 @@ def photons_from_power(
     """Return the mean photons counted in a slot, efficiency · power · slot_time · λ / (h c).
 
     `power` is in watts, `wavelength` in metres and `slot_time` in seconds.
+
+    >>> round(photons_from_power(1e-9, 1550e-9, 1e-9), 2)
+    7.8
     """
     return _core.model.photons_from_power(
         real("power", power),
