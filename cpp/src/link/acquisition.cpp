@@ -39,6 +39,7 @@ Acquisition::Acquisition(const Cells& cells, const Beam& beam, bool fit_backgrou
       log_places_(log_places(cells, cells.spot_of(beam))),
       mean_(cells.size),
       carry_(cells.size) {
+  if (fit_background) box_test_.emplace(cells, cells.spot_of(beam));
   while (halves_.size() < kMostSums && std::exp2(halves_.size()) < most_frames &&
          std::ssize(halves_) * cells.size < kMostStoredCounts) {
     halves_.push_back({Buffer<double>(cells.size), {}});
@@ -69,14 +70,15 @@ std::optional<Sighting> Acquisition::look(const Buffer<double>& counts,
   // The dark map is for one pulse, so the fit is of the mean frame.
   const double pulses = exposure.pulses;
   std::ranges::transform(counts, mean_.begin(), [=](double count) { return count / pulses; });
+  // Weighing the slots scales the beam, and the variance of the noise, by about the purity.
+  const double purity = exposure.purity / pulses;
+  const double allowance = log_places_ + kFitAllowance;
+  if (box_test_ && !box_test_->finds(mean_, allowance * purity / pulses)) return {};
   const Status status = fit_.fit(mean_, never_).status;
   if (status == Status::Invalid || status == Status::Empty) return {};
 
-  // Weighing the slots scales the beam, and the variance of the noise, by about the purity.
-  const double purity = exposure.purity / pulses;
   const Spot& spot = fit_.optimum().spot;
   const double ratio = fit_.optimum().value * pulses;
-  const double allowance = log_places_ + kFitAllowance;
   if (!std::isfinite(ratio) || ratio / purity < allowance + kLeastEvidence) return {};
 
   const double total = fit_.objective().frame().total();

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "estimators/model_fit.hpp"
+#include "link/box_test.hpp"
 #include "link/exposure.hpp"
 
 namespace beamtrack::detail {
@@ -21,7 +22,7 @@ struct Sighting {
 
 /// Searches the whole array, in the sums of the last 1, 2, 4, … frames, so that it needs no
 /// knowledge of the levels: a bright beam shows at once and a faint one in time. Each sum is
-/// looked at when it is complete, which makes two fits a frame on average.
+/// looked at when it is complete, which makes two looks a frame on average.
 class Acquisition {
  public:
   /// No sum is longer than `most_frames`.
@@ -41,6 +42,7 @@ class Acquisition {
 
   const Cells* cells_;
   ModelFit fit_;
+  std::optional<BoxTest> box_test_;  ///< None where a beam may look flat.
   double log_places_;
   std::vector<Sum> halves_;  ///< Each waits for as many frames again.
   Buffer<double> mean_;
