@@ -112,6 +112,14 @@ def test_ticks_are_exact_far_from_the_start(slot_ticks):
     assert out.symbols.tolist() == [5, 11]
 
 
+@pytest.mark.parametrize("slot_ticks", [1, 2**40])
+def test_the_first_and_last_ticks_of_all(slot_ticks):
+    stream = receiver(ppm=bt.Ppm(2), slot_ticks=slot_ticks, start_tick=-(2**62))
+    out = decode_tags(stream, np.array([-(2**62), 2**63 - 1]), np.array([0, 63]))
+    assert out.index.tolist() == [0, (3 * 2**62 - 1) // (2 * slot_ticks)]
+    assert out.symbols.tolist() == [0, 1]
+
+
 @pytest.mark.usefixtures("each_instruction_set")
 @pytest.mark.parametrize(("order", "guard_slots"), [(2, 0), (3, 1), (100, 0), (256, 64), (4, 4096)])
 def test_orders_and_guard_slots(order, guard_slots):
@@ -275,6 +283,23 @@ def test_counts_and_tags_may_alternate(sent, whole):
         stream.process(sent.counts[99:])
     parts += [stream.flush(soft=True), stream.process(sent.counts[99:], soft=True)]
     assert_same(bt.Decisions.concatenate(parts), whole)
+
+
+def test_track_is_the_prediction_for_the_next_symbol(sent, whole):
+    stream = receiver(ppm=GUARDED)
+    stream.process(sent.counts[:101])
+    track = stream.track
+    assert (track.x, track.y, track.locked) == pytest.approx((whole.x[101], whole.y[101], True))
+    assert 0 < track.covariance[0, 0] < 0.05**2
+
+
+def test_the_beam_is_found_and_followed_on_a_large_array():
+    array, beam = bt.DetectorArray((200, 300), pitch=0.25), bt.Beam(0.2, 8, 4)
+    sent = bt.simulate_link(array, beam, PPM, 1000, x=31, y=-17, step_rms=0.005, seed=1)
+    out = decode_tags(receiver(array, beam), sent.ticks, sent.cells)
+    assert out.locked[100:].all()
+    assert rms(distance(out, sent.x, sent.y)[100:]) < 0.05
+    assert np.mean(out.symbols[100:] != sent.symbols[100:]) < 0.01
 
 
 def test_reset_and_copy(sent, whole):

@@ -1,6 +1,5 @@
 """The file that `beamtrack simulate` writes and `beamtrack receive` needs no flags for."""
 
-import math
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -91,7 +90,7 @@ def _long_entries(path: Path) -> dict[str, NDArray[Any]]:
         return {}
     entries = {}
     for name, stored in npz_members(path, Options()).items():
-        if name in (*_MAPS, "true_symbols") and stored.shape and math.prod(stored.shape):
+        if name in (*_MAPS, "true_symbols") and stored.shape and stored.size:
             stored.check()
             entries[name] = np.concatenate([piece.ravel() for piece in stored.pieces()])
     return entries
@@ -99,7 +98,7 @@ def _long_entries(path: Path) -> dict[str, NDArray[Any]]:
 
 def _checked_settings(entries: Mapping[str, Any]) -> dict[str, Any]:
     shape = entries["shape"]
-    maps = {
+    maps: dict[str, Any] = {
         name: np.reshape(entries[name], shape) if np.ndim(entries[name]) else entries[name]
         for name in _MAPS
         if name in entries

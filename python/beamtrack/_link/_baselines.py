@@ -31,6 +31,16 @@ def demodulate(
     x, y: the position, one for all symbols or one each. Without them the pulse is taken to cover
         the array evenly, which on a uniform array is one large detector.
     signal: in place of the beam's own, one for all symbols or one each.
+
+    A symbol with a NaN, infinite or negative count gets the status INVALID and a blind guess.
+
+    >>> import beamtrack as bt
+    >>> array, beam, ppm = bt.DetectorArray.pixels((1, 5)), bt.Beam(0.5, 8, 5), bt.Ppm(2)
+    >>> counts = [[[[0, 0, 0, 1, 4]], [[3, 1, 0, 0, 0]]]]
+    >>> print(bt.demodulate(array, beam, ppm, counts).symbols)
+    [0]
+    >>> print(bt.demodulate(array, beam, ppm, counts, x=0, y=0).symbols)
+    [1]
     """
     model = instance("array", array, DetectorArray)._native, instance("beam", beam, Beam)._native
     symbols = symbols_of(counts, instance("ppm", ppm, Ppm), array.shape)
@@ -53,6 +63,13 @@ class FrameByFrameReceiver(Streaming[_core.link.FrameByFrameReceiver]):
 
     That position weighs the next symbol, as in `demodulate`. The first symbol is decided as by one
     large detector. `beam` is taken as exact, and `locked` only says that a position is in use.
+
+    >>> import beamtrack as bt
+    >>> array, beam, ppm = bt.DetectorArray((8, 8), pitch=0.25), bt.Beam(0.2, 30, 8), bt.Ppm(16)
+    >>> link = bt.simulate_link(array, beam, ppm, [3, 14, 1, 5], seed=1)
+    >>> scheme = bt.FrameByFrameReceiver(bt.MaximumLikelihood(array, beam), beam, ppm)
+    >>> scheme.process(link.counts).symbols.tolist()
+    [3, 14, 1, 5]
     """
 
     def __init__(self, estimator: Estimator, beam: Beam, ppm: Ppm, *, seed: int | None = 0) -> None:

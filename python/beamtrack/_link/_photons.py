@@ -46,7 +46,7 @@ def draw_hits(
     draw = _by_photon if photons < counters / 2 else _by_cell
     run = math.ceil(_VALUES_AT_ONCE / (1 + min(photons, counters)))
     for first in range(0, len(pulses.slots), run):
-        some = Pulses(*(values[first : first + run] for values in pulses))
+        some = Pulses._make(values[first : first + run] for values in pulses)
         hits = draw(array, beam, gain, noise, slots, some, rng)
         yield hits._replace(slots=hits.slots + first * slots)
 

@@ -19,6 +19,10 @@ class Ppm(Value):
 
     order: the slots to choose from, 2 to 256.
     guard_slots: slots without a pulse at the end of each symbol, at most 4096.
+
+    >>> ppm = Ppm(16, guard_slots=4)
+    >>> ppm.slots, ppm.bits
+    (20, 4)
     """
 
     order: int

@@ -101,14 +101,15 @@ class Receiver(Streaming[_core.link.Receiver]):
         A tick that goes backwards or precedes `start_tick`, or a cell off the array, raises a
         ValueError that says which, and leaves the receiver as it was.
         """
-        tags = _integers("ticks", ticks), _integers("cells", cells)
-        size = len(tags[0])
-        if size != len(tags[1]):
-            raise ValueError(f"ticks and cells must be equally long, not {size} and {len(tags[1])}")
+        times, places = _integers("ticks", ticks), _integers("cells", cells)
+        size = len(times)
+        if size != len(places):
+            raise ValueError(f"ticks and cells must be equally long, not {size} and {len(places)}")
         end = None if until is None else integer("until", until, -(2**63))
         # Long input runs on a copy, so it can be checked as it goes and read only once.
         options = end, self._symbol_ticks, _flag("soft", soft), size < self._long_input
-        return Decisions(*self._run(size, lambda native: native.process_events(*tags, *options)))
+        values = self._run(size, lambda native: native.process_events(times, places, *options))
+        return Decisions(*values)
 
     def flush(self, *, soft: bool = False) -> Decisions:
         """End a stream of time tags: return the symbol that they have begun, if any."""

@@ -108,6 +108,14 @@ def simulate_link(
     fading_db: the rms of log-normal fading, which keeps the mean signal.
     fading_symbols: the time between independent fades.
     slot_ticks, start_tick: the timing of the time tags, as for `Receiver`.
+
+    The whole link is held in memory. Raises ValueError if a slot's mean exceeds 1e15 photons.
+
+    >>> import beamtrack as bt
+    >>> array, beam = bt.DetectorArray((8, 8), pitch=0.25), bt.Beam(0.2, 8, 8)
+    >>> link = bt.simulate_link(array, beam, bt.Ppm(16), 100, step_rms=0.005, seed=1)
+    >>> print(link.counts.shape, link.counts.sum() == link.ticks.size)
+    (100, 16, 8, 8) True
     """
     instance("array", array, DetectorArray)
     instance("beam", beam, Beam)
