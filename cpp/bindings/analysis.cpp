@@ -122,6 +122,7 @@ py::array_t<double> slot_sum_atoms(const Dense<double>& table, double resolution
                                    double empty_scale, double pulsed_scale, double ceiling) {
   const auto rows = table.unchecked<2>();
   std::vector<detail::WeightGroup> groups;
+  groups.reserve(static_cast<std::size_t>(rows.shape(0)));
   for (py::ssize_t i = 0; i < rows.shape(0); ++i) {
     groups.push_back({rows(i, 0), rows(i, 1), rows(i, 2)});
   }

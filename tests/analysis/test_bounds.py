@@ -77,6 +77,19 @@ def test_a_direction_without_information_is_infinite(shape, beam, position, free
     assert not np.isnan(bound).any()
 
 
+@pytest.mark.parametrize("beam", [bt.Beam(0.05, 30, 1e9), bt.Beam(0.05, 1e-9, 1e-9)])
+@pytest.mark.parametrize("pitch", [1, 1e5])
+def test_bounds_too_large_for_a_float_are_infinite(beam, pitch):
+    mask = np.random.default_rng(0).random((6, 7)) < 0.5
+    array = bt.DetectorArray((6, 7), pitch=pitch, fill=0.1, mask=mask)
+    beam, at = replace(beam, sigma=beam.sigma * pitch), np.linspace(-4, 4, 301) * pitch
+    found = bt.crlb(array, beam, at, at[:, None])
+    variances = np.diagonal(found, axis1=2, axis2=3)
+    assert (variances > 0).all()
+    assert not found[np.isinf(variances).any(axis=2), 0, 1].any()
+    assert bt.mean_crlb(array, beam).tolist() == [[math.inf, 0], [0, math.inf]]
+
+
 def test_symmetry_survives_the_rounding_of_units():
     array = bt.DetectorArray((1, 5), pitch=30e-6, center=(1e-3, 0.1 + 0.2))
     assert bt.crlb(array, bt.Beam(20e-6, 50, 9), 1.01e-3, 0.3)[1, 1] == math.inf
@@ -101,6 +114,7 @@ def test_the_asymptotes_are_the_papers():
     assert limits.high_snr[0, 0] == pytest.approx(0.2**2 / (2 * math.pi * peak))
     assert limits.low_snr[0, 0] == pytest.approx(2 * 0.2**4 * density / (math.pi * peak**2))
     unlit = bt.crlb_asymptotes(paper_array(4), bt.Beam(0.2, 0, 0))
+    assert bt.crlb_asymptotes(paper_array(4), bt.Beam(0.2, 1e-300, 0)).low_snr[0, 0] == 0
     assert unlit.high_snr[0, 0] == unlit.low_snr[1, 1] == math.inf
 
 

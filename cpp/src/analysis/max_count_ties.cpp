@@ -22,7 +22,7 @@ class Levels {
  public:
   explicit Levels(const std::vector<double>& means) : cells_(means.size()) {
     std::iota(cells_.begin(), cells_.end(), std::size_t{0});
-    std::ranges::stable_sort(cells_, std::greater<>(), [&](std::size_t i) { return means[i]; });
+    std::ranges::sort(cells_, std::greater<>(), [&](std::size_t i) { return means[i]; });
     for (const std::size_t cell : cells_) means_.push_back(means[cell]);
     const detail::CountRange range = detail::likely_counts(means_.front(), kDepth);
     level_ = range.most + 1;

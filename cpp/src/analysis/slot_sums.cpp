@@ -116,10 +116,11 @@ Atoms slot_sums(std::span<const WeightGroup> groups, const SlotSumOptions& optio
     if (is_cancelled(options.cancelled)) break;
     Atoms terms = atoms_of(group, options);
     // Only bright cells make both lists long, and their sums are smooth enough for coarser ones.
-    for (double coarser = options.resolution;
-         sums.size() * terms.size() > kMostProducts && coarser < 1; coarser *= 1.3) {
+    double coarser = options.resolution;
+    while (sums.size() * terms.size() > kMostProducts && coarser < 1) {
       Atoms& longer = sums.size() > terms.size() ? sums : terms;
       longer = thin(longer, coarser, options);
+      coarser *= 1.3;
     }
     sums = convolve(sums, terms, options);
     if (&group != &groups.back()) sums = thin(sums, options.resolution, options);

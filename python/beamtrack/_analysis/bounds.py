@@ -80,7 +80,7 @@ def mean_crlb(array: DetectorArray, beam: Beam, *, free: Sequence[str] = ()) -> 
     left, right, bottom, top = array.extent
     x, y = left + (right - left) * across, bottom + (top - bottom) * up
     mean: Floats = np.einsum("n,nij->ij", shares / shares.sum(), crlb(array, beam, x, y, free=free))
-    return mean
+    return mean if np.isfinite(mean).all() else np.diag(mean.diagonal())
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,9 @@ def crlb_asymptotes(array: DetectorArray, beam: Beam) -> CrlbAsymptotes:
     sigma = np.array([beam.sigma_x, beam.sigma_y])
     area_in_cells = 8 * math.pi * np.prod(sigma / array.pitch)
     with np.errstate(divide="ignore", over="ignore"):
-        contrast = np.divide(detected**2, noise, out=np.zeros_like(noise), where=detected > 0)
+        contrast = detected * np.divide(
+            detected, noise, out=np.zeros_like(noise), where=detected > 0
+        )
         return CrlbAsymptotes(
             high_snr=np.diag(sigma**2 / detected.mean()),
             low_snr=np.diag(sigma**2 * area_in_cells / contrast.mean()),
