@@ -47,7 +47,6 @@ def add_binning_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("photon lists").add_argument
     add(
         "--frame-ticks",
-        "--frame-length",
         type=values.ticks,
         metavar="TICKS",
         help="count the photons in frames of this many ticks",

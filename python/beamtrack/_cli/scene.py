@@ -34,7 +34,6 @@ def add_array_flags(
     )
     add(
         "--center",
-        "--centre",
         type=values.point,
         metavar="X,Y",
         help="where the frame's middle lies (default: so that the first cell is at 0,0)",
@@ -57,7 +56,6 @@ def add_array_flags(
     if region:
         add(
             "--region",
-            "--roi",
             type=values.region,
             metavar="ROWS,COLS",
             help="use only this part, such as 72:176,202:218; positions, maps and the background "

@@ -63,7 +63,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--track", action="store_true", help="follow the beam from each frame to the next")
     add(
         "--step-rms",
-        "--step",
         type=values.non_negative,
         metavar="LENGTH",
         help="the beam's rms move on each axis in a frame (default: learnt from the recording)",
