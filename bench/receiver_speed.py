@@ -24,13 +24,17 @@ def contenders(side: int, symbols: int) -> tuple[int, dict[str, Callable[[], obj
     )
     ticks, cells = link.ticks, link.cells
     receiver = bt.Receiver(array, BEAM, PPM, step_rms=STEP_RMS, slot_ticks=SLOT_TICKS)
-    # The same ticks on shuffled cells show no beam, so the receiver searches throughout.
-    scattered = np.random.default_rng(0).integers(side * side, size=cells.size)
+    # As many tags, at random times and cells, show no beam: the receiver searches throughout.
+    rng = np.random.default_rng(0)
+    noise = (
+        np.sort(rng.integers(link.end_tick, size=ticks.size)),
+        rng.integers(side**2, size=ticks.size),
+    )
     # One fixed position spares NumPy a table of weights for each symbol.
     means = bt.expected_counts(array, BEAM, 0, 0).ravel()
     weights = np.log(means / (BEAM.background / means.size))
 
-    def receive(cells: np.ndarray, piece: int, soft: bool = False) -> None:
+    def receive(ticks: np.ndarray, cells: np.ndarray, piece: int, soft: bool = False) -> None:
         receiver.reset()
         for i in range(0, ticks.size, piece):
             receiver.process_events(ticks[i : i + piece], cells[i : i + piece], soft=soft)
@@ -42,10 +46,10 @@ def contenders(side: int, symbols: int) -> tuple[int, dict[str, Callable[[], obj
     return ticks.size, {
         "NumPy `bincount` and `argmax`": with_numpy,
         "Only reading the tags": lambda: (ticks.sum(), cells.sum()),
-        "`Receiver`, one call": lambda: receive(cells, ticks.size),
-        "`Receiver`, 65 536 tags a call": lambda: receive(cells, 65_536),
-        "`Receiver`, with soft values": lambda: receive(cells, 65_536, soft=True),
-        "`Receiver`, searching": lambda: receive(scattered, 65_536),
+        "`Receiver`, one call": lambda: receive(ticks, cells, ticks.size),
+        "`Receiver`, 65 536 tags a call": lambda: receive(ticks, cells, 65_536),
+        "`Receiver`, with soft values": lambda: receive(ticks, cells, 65_536, soft=True),
+        "`Receiver`, searching": lambda: receive(*noise, 65_536),
     }
 
 
@@ -53,7 +57,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--symbols", type=int, default=400_000)
     parser.add_argument("--repeats", type=int, default=7, help="the best is shown")
-    parser.add_argument("--sides", type=int, nargs="+", default=[8, 64], help="of square arrays")
+    parser.add_argument("--sides", type=int, nargs="+", default=[8, 32], help="of square arrays")
     arguments = parser.parse_args()
     print(f"{bt.instruction_set()} kernels\n")
     print("| Array | Decoder | Million tags a second | Against NumPy |")
@@ -69,7 +73,7 @@ def main() -> None:
         numpy = next(iter(best.values()))
         for name, seconds in best.items():
             rate = tags / seconds / 1e6
-            print(f"| {side}×{side} | {name} | {rate:.3g} | {numpy / seconds:.2f}× |")
+            print(f"| {side}×{side} | {name} | {rate:.0f} | {numpy / seconds:.2f}× |")
 
 
 if __name__ == "__main__":

@@ -72,20 +72,22 @@ py::tuple stream(const Receiver& receiver, std::size_t expected, bool soft, bool
   // A search of a large array takes long, and Ctrl-C is seen only between steps.
   const std::size_t batch = std::clamp<std::size_t>((1U << 20U) / receiver.array().size(), 1, 512);
   std::vector<Decision> decisions(std::min(batch, expected + 1));
-  bool finished = false;
   const auto fill = [&](const auto& interrupted) {
+    bool last = false;
     do {
       const ReceiverOutput output = columns.room(decisions);
       std::size_t produced = 0;
-      finished = step(output, produced);
+      last = step(output, produced);
       columns.append(output.decisions.first(produced));
-    } while (!finished && !columns.full() && !interrupted());
+    } while (!last && !columns.full() && !interrupted());
+    return last;
   };
-  if (slight) fill([] { return false; });
+  bool finished = slight && fill([] { return false; });
   LongWork work;
   while (!finished) {
     if (columns.full()) columns.grow();
-    work.run(1, 1, 1, [&](auto, auto, auto) { fill([&] { return work.interrupted(); }); });
+    work.run(1, 1, 1,
+             [&](auto, auto, auto) { finished = fill([&] { return work.interrupted(); }); });
   }
   return columns.finish();
 }

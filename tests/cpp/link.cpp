@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <limits>
 #include <random>
 #include <stdexcept>
 #include <thread>
@@ -159,7 +160,7 @@ TEST_CASE("streaming calls never allocate") {
 
     const std::size_t before = allocations();
     std::size_t produced = decode(receiver, link.ticks, link.cells, out, 5);
-    receiver.advance_to(std::int64_t{1} << 62U, {out});
+    receiver.advance_to(std::numeric_limits<std::int64_t>::max(), {out});
     receiver.reset();
     receiver.shift({0.1, 0}, 0.01);
     produced += receiver.process(link.counts, {out, slots, bits}).produced;
@@ -210,7 +211,7 @@ TEST_CASE("copies of a receiver and a tracker work on threads of their own") {
 }
 
 TEST_CASE("the first and last tick of a slot fall in it, for any slot length") {
-  std::mt19937_64 random(1);
+  std::mt19937_64 random(1);  // NOLINT(bugprone-random-generator-seed): tests repeat
   const DetectorArray array(2, 2);
   for (unsigned trial = 0; trial < 200; ++trial) {
     const std::uint64_t ticks = 2 + (random() >> (14 + trial % 48));

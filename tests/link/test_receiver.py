@@ -230,7 +230,7 @@ def test_a_bad_tag_is_named_and_changes_nothing(sent, whole, copies, column, val
     ticks, cells = tags_of(sent.counts)
     stream = receiver(ppm=GUARDED)
     first = stream.process_events(ticks[:9000], cells[:9000], soft=True)
-    bad = np.concatenate([[ticks[9000:] + 5000 * k, cells[9000:]] for k in range(copies)], axis=1)
+    bad = np.concatenate([[ticks[-9000:] + 5000 * k, cells[-9000:]] for k in range(copies)], axis=1)
     where = bad.shape[1] - 7
     bad[column, where] = value
     with pytest.raises(ValueError, match=message.format(where)):

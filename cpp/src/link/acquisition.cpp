@@ -13,7 +13,7 @@ constexpr double kFitAllowance = 2;
 /// Noise gives this much evidence about once in 300 looks. A trial then turns it down.
 constexpr double kLeastEvidence = 2.5;
 constexpr std::size_t kMostSums = 12;
-constexpr Index kMostStoredCounts = Index{1} << 24U;
+constexpr Index kMostStoredCounts = 1U << 24U;
 
 double log_places(const Cells& cells, const Spot& beam) noexcept {
   return std::log1p(static_cast<double>(cells.unmasked) / (0.7 + 2 * beam.sigma_x * beam.sigma_y));
@@ -74,7 +74,7 @@ std::optional<Sighting> Acquisition::look(const Buffer<double>& counts,
   const double purity = exposure.purity / pulses;
   const double allowance = log_places_ + kFitAllowance;
   if (box_test_ && !box_test_->finds(mean_, allowance * purity / pulses)) return {};
-  const Status status = fit_.fit(mean_, never_).status;
+  const Status status = fit_.fit(std::span(mean_.begin(), mean_.end()), never_).status;
   if (status == Status::Invalid || status == Status::Empty) return {};
 
   const Spot& spot = fit_.optimum().spot;

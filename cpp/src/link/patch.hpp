@@ -36,7 +36,7 @@ class Patch {
   explicit Patch(const Cells& cells)
       : cells_(&cells),
         stride_(round_up(std::max(cells.rows, cells.cols), kernels::kSpare)),
-        profiles_(2 * kRows * stride_) {}
+        profiles_(stride_ * 2 * kRows) {}
 
   /// The background of `spot` must be positive.
   void place(const Spot& spot, const Window& within) noexcept {

@@ -18,13 +18,15 @@ using detail::Sink;
 using Tags = std::span<const std::int64_t>;
 
 constexpr std::int64_t kLastTick = std::numeric_limits<std::int64_t>::max();
+constexpr auto kEarliestStart = static_cast<std::int64_t>(-0x1p62);
+constexpr auto kLongestSlot = static_cast<std::int64_t>(0x1p40);
 
 Ratio checked_slot_ticks(const ReceiverOptions& options) {
   using detail::require;
   const auto [ticks, slots] = options.slot_ticks;
-  require(slots > 0 && ticks >= slots && (ticks - 1) / slots < (std::int64_t{1} << 40U),
-          "slot_ticks", "from 1 to 2**40", std::to_string(ticks) + "/" + std::to_string(slots));
-  require(options.start_tick >= -(std::int64_t{1} << 62U), "start_tick", "at least -2**62",
+  require(slots > 0 && ticks >= slots && (ticks - 1) / slots < kLongestSlot, "slot_ticks",
+          "from 1 to 2**40", std::to_string(ticks) + "/" + std::to_string(slots));
+  require(options.start_tick >= kEarliestStart, "start_tick", "at least -2**62",
           options.start_tick);
   require(options.max_empty_symbols >= detail::Follower::kLongestTurn, "max_empty_symbols",
           "at least 32", options.max_empty_symbols);
@@ -252,7 +254,8 @@ class Receiver::State {
           clock_.slot_within(turn_, static_cast<std::uint64_t>(ticks[i]) - origin);
       const Index place =
           loop.table().place(static_cast<Index>(slot / slots_), static_cast<Index>(slot % slots_));
-      photons[i] = static_cast<kernels::Photon>(place << kernels::kPlaceShift | cells[i]);
+      photons[i] = static_cast<kernels::Photon>(place) << kernels::kPlaceShift |
+                   static_cast<kernels::Photon>(cells[i]);
     }
   }
 

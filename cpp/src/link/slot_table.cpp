@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <bit>
 #include <cmath>
 
 #include "link/exposure.hpp"
@@ -12,8 +11,7 @@ namespace beamtrack::detail {
 
 SlotTable::SlotTable(const Cells& cells, const Ppm& ppm, Index symbols, std::uint64_t seed)
     : order_(static_cast<Index>(ppm.order())),
-      width_(static_cast<Index>(
-          std::bit_ceil(static_cast<std::size_t>(std::max(symbols, kernels::kGroupSymbols))))),
+      width_(round_up(symbols, kernels::kGroupSymbols)),
       frame_size_(static_cast<std::size_t>(cells.size)),
       seed_(seed),
       frame_(cells),
@@ -84,15 +82,16 @@ void SlotTable::write_bit_llrs(Index symbol, std::span<double> out) const noexce
   std::fill_n(odds + order_, kernels::kSpare, 0.0);
   kernels_->exp(odds, order_);
 
-  Index bit = Index{1} << out.size();
-  const auto log_odds_where = [&](Index value) {
+  std::size_t bit = std::size_t{1} << out.size();
+  const auto is_one = [&](Index slot) { return (static_cast<std::size_t>(slot) & bit) != 0; };
+  const auto log_odds_where = [&](bool one) {
     double top = 0;
     for (Index slot = 0; slot < order_; ++slot) {
-      if ((slot & bit) == value) top = std::max(top, score(symbol, slot));
+      if (is_one(slot) == one) top = std::max(top, score(symbol, slot));
     }
     double sum = 0;
     for (Index slot = 0; slot < order_; ++slot) {
-      if ((slot & bit) == value) sum += std::exp(score(symbol, slot) - top);
+      if (is_one(slot) == one) sum += std::exp(score(symbol, slot) - top);
     }
     return top - best + std::log(sum);
   };
@@ -100,9 +99,9 @@ void SlotTable::write_bit_llrs(Index symbol, std::span<double> out) const noexce
     bit /= 2;
     double zeros = 0;
     double ones = 0;
-    for (Index slot = 0; slot < order_; ++slot) ((slot & bit) == 0 ? zeros : ones) += odds[slot];
+    for (Index slot = 0; slot < order_; ++slot) (is_one(slot) ? ones : zeros) += odds[slot];
     llr = std::min(zeros, ones) > kSmallestOdds ? std::log(zeros / ones)
-                                                : log_odds_where(0) - log_odds_where(bit);
+                                                : log_odds_where(false) - log_odds_where(true);
   }
 }
 

@@ -27,7 +27,7 @@ class SlotTable {
     return slot * width_ + symbol;
   }
   [[nodiscard]] Index width() const noexcept { return width_; }
-  [[nodiscard]] Index symbol_at(Index place) const noexcept { return place & (width_ - 1); }
+  [[nodiscard]] Index symbol_at(Index place) const noexcept { return place % width_; }
   [[nodiscard]] bool is_guard(Index place) const noexcept { return place >= order_ * width_; }
 
   void clear_steps() noexcept { std::fill_n(steps_.begin(), order_ * width_, 0); }
@@ -67,7 +67,7 @@ class SlotTable {
 
   const kernels::Kernels* kernels_ = &kernels::active();
   Index order_;
-  Index width_;  ///< A power of two.
+  Index width_;
   std::size_t frame_size_;
   std::uint64_t seed_;
   Frame frame_;

@@ -13,6 +13,9 @@ from ._ppm import Ppm, first_tick, slot_length, symbols_of
 from ._results import Decisions, Track
 from ._streaming import Streaming, shift
 
+# A time tag takes about as long to decode as this many counts.
+_COUNTS_A_TAG = 8
+
 
 class Receiver(Streaming[_core.link.Receiver]):
     """Decodes PPM while it tracks the beam and learns its levels, with no pilot symbols.
@@ -107,8 +110,9 @@ class Receiver(Streaming[_core.link.Receiver]):
             raise ValueError(f"ticks and cells must be equally long, not {size} and {len(places)}")
         end = None if until is None else integer("until", until, -(2**63))
         # Long input runs on a copy, so it can be checked as it goes and read only once.
-        options = end, self._symbol_ticks, _flag("soft", soft), size < self._long_input
-        values = self._run(size, lambda native: native.process_events(times, places, *options))
+        work = size * _COUNTS_A_TAG
+        options = end, self._symbol_ticks, _flag("soft", soft), work < self._long_input
+        values = self._run(work, lambda native: native.process_events(times, places, *options))
         return Decisions(*values)
 
     def flush(self, *, soft: bool = False) -> Decisions:
