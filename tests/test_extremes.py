@@ -80,3 +80,12 @@ def test_the_estimators(scene):
             assert low <= fix.y <= high
             if isinstance(fix, bt.Fit) and fix.status == bt.Status.OK:
                 assert (np.diag(fix.covariance) >= 0).all()
+
+
+@pytest.mark.parametrize("fit", [bt.MaximumLikelihood, bt.LeastSquares])
+def test_a_thin_beam_never_gives_a_covariance_of_nan(fit):
+    array = bt.DetectorArray((3, 3))
+    for sigma in np.geomspace(1e-3, 0.1, 200):
+        beam = bt.Beam(sigma, 100, 5)
+        counts = bt.simulate(array, beam, 0.1, -0.2, frames=20, seed=0)
+        assert not np.isnan(fit(array, beam).estimate(counts).covariance).any()

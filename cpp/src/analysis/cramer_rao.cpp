@@ -107,16 +107,8 @@ FisherInformation CramerRao::information(Point position) {
 Covariance CramerRao::bound(Point position) {
   const kernels::CellSums sums = state_->sums_at(position);
   if (state_->signal < kLeastSignal) return {kInfinity, 0, kInfinity};
-  Covariance bound =
-      detail::cells_of(state_->array)
-          .to_user_units(detail::position_covariance(sums, sums, state_->freedom, state_->spot));
-  // Information near the smallest double overflows on the way.
-  for (double* const variance : {&bound.xx, &bound.yy}) {
-    if (std::isfinite(*variance)) continue;
-    *variance = kInfinity;
-    bound.xy = 0;
-  }
-  return bound;
+  return detail::cells_of(state_->array)
+      .to_user_units(detail::position_covariance(sums, sums, state_->freedom, state_->spot));
 }
 
 }  // namespace beamtrack

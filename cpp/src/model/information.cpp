@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <algorithm>
+#include <cmath>
 #include <limits>
 #include <stdexcept>
 
@@ -40,8 +41,11 @@ Covariance invert(const Eigen::Matrix2d& slope, const Eigen::Matrix2d& variance,
   inverse.row(0) *= spot.sigma_x / independent;
   inverse.row(1) *= spot.sigma_y / independent;
   const Eigen::Matrix2d covariance = inverse * variance * inverse.transpose();
-  return {has_x ? covariance(0, 0) : kInfinity, has_x && has_y ? covariance(0, 1) : 0,
-          has_y ? covariance(1, 1) : kInfinity};
+  // Information near the smallest double overflows on the way.
+  const bool knows_x = has_x && std::isfinite(covariance(0, 0));
+  const bool knows_y = has_y && std::isfinite(covariance(1, 1));
+  return {knows_x ? covariance(0, 0) : kInfinity, knows_x && knows_y ? covariance(0, 1) : 0,
+          knows_y ? covariance(1, 1) : kInfinity};
 }
 
 }  // namespace
