@@ -67,6 +67,18 @@ def test_evolution_finds_the_global_optimum_of_faint_frames(searched, scene):
     assert np.mean(reached(loss, array, counts, fit) < best - 1e-3) <= 0.02
 
 
+@pytest.mark.parametrize("loss", FITS)
+def test_evolution_and_the_scan_agree_on_faint_frames_of_an_unknown_beam(loss):
+    array = paper_array(8)
+    counts = with_photons(array, bt.Beam(0.2, 5, 18), 100)
+    scanned, evolved = (
+        reached(loss, array, counts, FITS[loss](array, optimizer=optimizer).estimate(counts))
+        for optimizer in (None, bt.DifferentialEvolution())
+    )
+    assert np.mean(evolved < scanned - 1e-3) <= 0.02
+    assert np.mean(scanned < evolved - 1e-3) <= 0.02
+
+
 FREE = [("signal",), ("background",), ("sigma",), ("signal", "background", "sigma_x", "sigma_y")]
 
 

@@ -124,6 +124,8 @@ class AdaptiveCentroid(Estimator):
 class DifferentialEvolution(Value):
     """The paper's search, rand/1/bin, to pass as `optimizer`. Newton steps polish its best member.
 
+    With free parameters they also polish the tenth generation, which finds narrow peaks.
+
     population: from 4 to 100000 members.
     generations: the most that are bred.
     seed: every frame sees the same random numbers, wherever it is in a batch.

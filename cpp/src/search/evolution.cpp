@@ -10,6 +10,10 @@ namespace beamtrack::detail {
 namespace {
 
 constexpr double kCrossover = 0.7;
+/// With free parameters the population often settles on the widest peak, not the highest. So some
+/// members also climb their own peaks, at a generation when they are still spread out.
+constexpr std::size_t kSpreadGeneration = 10;
+constexpr std::size_t kMostClimbers = 64;
 
 /// Turns genes, taken in order, into the free parameters of a spot.
 Spot express(const double* gene, const Objective& objective, WidthRange widths) noexcept {
@@ -62,9 +66,18 @@ Optimum Evolution::search(Objective& objective, WidthRange widths,
                           const std::function<bool()>& cancelled) noexcept {
   Random random(options_.seed, Purpose::Evolution, 0);
   const double tolerance = options_.tolerance * std::min(objective.frame().total(), 1.0);
+  Optimum highest{.spot = objective.beam()};
+  const auto climb_from = [&](const Member& member) {
+    const Optimum top =
+        climb(objective, express(member.genes.data(), objective, widths), widths, highest);
+    if (top.value > highest.value) highest = top;
+  };
   seed(random);
   bool running = select(objective, widths, cancelled);
   for (std::size_t generation = 0; generation < options_.generations && running; ++generation) {
+    if (generation == kSpreadGeneration && genes_ > 2) {
+      std::for_each_n(members_.begin(), std::min(members_.size(), kMostClimbers), climb_from);
+    }
     breed(random);
     running = select(objective, widths, cancelled);
     double worst = members_.front().value;
@@ -76,7 +89,9 @@ Optimum Evolution::search(Objective& objective, WidthRange widths,
     if (best - worst < tolerance) break;
   }
   const Member& best = *std::ranges::max_element(members_, {}, &Member::value);
-  return {express(best.genes.data(), objective, widths), best.value, running};
+  if (!running) return {express(best.genes.data(), objective, widths), best.value, false};
+  climb_from(best);
+  return highest;
 }
 
 // The first positions are a rank-1 lattice, which leaves no large part of the array unseen.

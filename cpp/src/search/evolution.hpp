@@ -18,7 +18,8 @@ class Evolution {
   /// Throws if an option is out of range.
   Evolution(const Objective& objective, const DifferentialEvolution& options);
 
-  /// The best member, for the frame that `objective` holds. Not `converged` if cancelled.
+  /// The peak that its best member lies on, for the frame that `objective` holds. Not `converged`
+  /// if cancelled.
   Optimum search(Objective& objective, WidthRange widths,
                  const std::function<bool()>& cancelled) noexcept;
 

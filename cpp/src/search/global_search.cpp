@@ -47,9 +47,7 @@ Optimum GlobalSearch::run(Objective& objective, const std::function<bool()>& can
   best_ = {.spot = objective.beam()};
   runner_up_ = best_.value;
   if (evolution_) {
-    const Optimum fittest = evolution_->search(objective, widths_, cancelled);
-    if (!fittest.converged) return fittest;
-    consider(climb(objective, fittest.spot, widths_));
+    consider(evolution_->search(objective, widths_, cancelled));
   }
   if (scan_) climb_scan(objective, *scan_);
   if (ladder_) climb_ladder(objective, *ladder_);
