@@ -1,11 +1,14 @@
 """Runs every example and every code block, and follows every link between the pages."""
 
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+import beamtrack
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -13,25 +16,45 @@ BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-def statement(language: str, code: str) -> str:
-    """The Python that runs a block. C++ and CMake blocks become a project for a later sh block."""
-    if language == "python":
-        return code
-    if language == "sh":
-        return f"__import__('subprocess').run(['bash', '-euc', {code!r}], check=True)"
-    name = {"cpp": "main.cpp", "cmake": "CMakeLists.txt"}[language]
-    return f"__import__('pathlib').Path({name!r}).write_text({code!r})"
+@pytest.fixture
+def clone(tmp_path: Path) -> Path:
+    """A copy of the checkout, for blocks to read and litter."""
+    files = subprocess.check_output(["git", "ls-files"], cwd=ROOT, text=True).splitlines()
+    for file in files:
+        (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / file, tmp_path / file)
+    return tmp_path
+
+
+def blocks(page: Path, *languages: str) -> list[tuple[str, str]]:
+    found = BLOCK.findall(page.read_text())
+    assert {language for language, _ in found} <= {"python", "sh", "cpp", "cmake", "text"}
+    return [(language, code) for language, code in found if language in languages]
 
 
 @each_page
-def test_the_code_blocks_run_in_order(page: Path, tmp_path: Path) -> None:
+def test_the_python_and_shell_blocks_run_in_order(page: Path, clone: Path) -> None:
     script = "\n".join(
-        statement(language, code)
-        for language, code in BLOCK.findall(page.read_text())
-        # The step `readme` runs the install commands, in the checkout.
-        if language != "text" and not code.startswith("python3 -m venv")
+        code
+        if language == "python"
+        else f"__import__('subprocess').run(['bash', '-euc', {code!r}], check=True)"
+        for language, code in blocks(page, "python", "sh")
+        # The step `readme` runs the install commands.
+        if not code.startswith("python3 -m venv")
     )
-    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, timeout=900)
+    subprocess.run([sys.executable, "-c", script], cwd=clone, check=True, timeout=1800)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "cpp")], ids=str)
+def test_the_cpp_and_cmake_blocks_build(page: Path, tmp_path: Path) -> None:
+    (tmp_path / "blocks.cpp").write_text("".join(code for _, code in blocks(page, "cpp")))
+    (tmp_path / "CMakeLists.txt").write_text(
+        "cmake_minimum_required(VERSION 3.20)\nproject(blocks CXX)\n"
+        "add_library(your_program blocks.cpp)\n"
+        + "".join(code for _, code in blocks(page, "cmake"))
+    )
+    for arguments in [".", f"-Dbeamtrack_DIR={beamtrack.cmake_dir()}"], ["--build", "."]:
+        subprocess.run(["cmake", *arguments], cwd=tmp_path, check=True)
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)

@@ -1,11 +1,10 @@
 """The time of each exact calculation, and of a Monte Carlo trial beside drawing it with NumPy."""
 
-import argparse
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
+from _measure import best_times, hardware, parser, print_table
 
 import beamtrack as bt
 
@@ -36,35 +35,30 @@ def exact_calls() -> Iterator[tuple[str, str, list[Callable[[], object]]]]:
             yield "symbol_error", f"{side}×{side}, {words} position", calls
 
 
-def seconds(call: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        call()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
 def with_numpy(estimator: bt.Estimator) -> float:
     means = bt.expected_counts(estimator.array, BEAM, *POSITION)
     fix = estimator.estimate(np.random.default_rng(0).poisson(means, (TRIALS, *means.shape)))
     return float(np.mean((fix.x - POSITION[0]) ** 2 + (fix.y - POSITION[1]) ** 2))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3, help="the best is taken")
-    repeats = parser.parse_args().repeats
-    print(f"{bt.instruction_set()} kernels\n")
-    print("| Function | Settings | Median (ms) | Worst (ms) |\n|---|---|---|---|")
+def exact_times(rounds: int) -> Iterator[list[object]]:
     for name, settings, calls in exact_calls():
-        times = [1e3 * seconds(call, repeats) for call in calls]
-        print(f"| `{name}` | {settings} | {np.median(times):.3g} | {max(times):.3g} |")
-    print("\n| Estimator, 8×8 | µs a trial | Against NumPy's draws |\n|---|---|---|")
+        times = [1e3 * seconds for seconds in best_times(calls, rounds)]
+        yield [f"`{name}`", settings, float(np.median(times)), max(times)]
+
+
+def trial_times(rounds: int) -> Iterator[list[object]]:
     for estimator in bt.Centroid(square(8)), bt.MaximumLikelihood(square(8), BEAM):
         run = partial(bt.monte_carlo_error, estimator, BEAM, *POSITION, trials=TRIALS, threads=1)
-        ours, numpy = seconds(run, repeats), seconds(partial(with_numpy, estimator), repeats)
-        print(f"| `{type(estimator).__name__}` | {1e6 * ours / TRIALS:.3g} | {numpy / ours:.2f}× |")
+        ours, numpy = best_times([run, partial(with_numpy, estimator)], rounds)
+        yield [f"`{type(estimator).__name__}`", 1e6 * ours / TRIALS, f"{numpy / ours:.2f}×"]
+
+
+def main() -> None:
+    rounds = 1 if parser(__doc__).parse_args().quick else 3
+    print(hardware())
+    print_table(["Function", "Settings", "Median (ms)", "Worst (ms)"], exact_times(rounds))
+    print_table(["Estimator, 8×8", "µs a trial", "Against NumPy's draws"], trial_times(rounds))
 
 
 if __name__ == "__main__":

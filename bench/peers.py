@@ -93,8 +93,8 @@ def head_to_head(frames: int, rounds: int) -> Iterator[list[object]]:
     evolution = contenders.ours("", bt.MaximumLikelihood(array, DIM, optimizer=FULL_EVOLUTION), few)
     yield _pair("Evolution, 50 × 400", [evolution, contenders.scipy_evolution(few)], 3)
 
-    symbols = 10 * frames
-    with_numpy, receiver, *_ = decoders(8, symbols)[1].values()
+    symbols = 20 * frames
+    with_numpy, _, receiver, *_ = decoders(8, symbols)[1].values()
     yield timed("Receiver, a symbol of time tags", "NumPy", [receiver, with_numpy], symbols)
 
     many = Workload.draw(8, DIM, 5 * frames)

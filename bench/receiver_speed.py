@@ -3,11 +3,10 @@
 16-PPM with 15 photons a symbol, a beam of sigma 0.8 cells, and a random walk of 0.02 cells.
 """
 
-import argparse
-import time
 from collections.abc import Callable
 
 import numpy as np
+from _measure import best_times, hardware, parser, print_table
 
 import beamtrack as bt
 
@@ -54,26 +53,18 @@ def contenders(side: int, symbols: int) -> tuple[int, dict[str, Callable[[], obj
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--symbols", type=int, default=400_000)
-    parser.add_argument("--repeats", type=int, default=7, help="the best is shown")
-    parser.add_argument("--sides", type=int, nargs="+", default=[8, 32], help="of square arrays")
-    arguments = parser.parse_args()
-    print(f"{bt.instruction_set()} kernels\n")
-    print("| Array | Decoder | Million tags a second | Against NumPy |")
-    print("|---|---|---|---|")
-    for side in arguments.sides:
-        tags, calls = contenders(side, arguments.symbols)
-        best = dict.fromkeys(calls, np.inf)
-        for _ in range(arguments.repeats):
-            for name, call in calls.items():
-                start = time.process_time()
-                call()
-                best[name] = min(best[name], time.process_time() - start)
-        numpy = next(iter(best.values()))
-        for name, seconds in best.items():
-            rate = tags / seconds / 1e6
-            print(f"| {side}×{side} | {name} | {rate:.0f} | {numpy / seconds:.2f}× |")
+    symbols, rounds = (2000, 1) if parser(__doc__).parse_args().quick else (400_000, 7)
+    print(hardware())
+    for side in 8, 32:
+        tags, calls = contenders(side, symbols)
+        times = best_times(list(calls.values()), rounds)
+        print_table(
+            [f"{side}×{side} cells", "Million tags a second", "Against NumPy"],
+            [
+                (name, tags / seconds / 1e6, f"{times[0] / seconds:.2f}×")
+                for name, seconds in zip(calls, times, strict=True)
+            ],
+        )
 
 
 if __name__ == "__main__":

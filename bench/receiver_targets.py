@@ -3,12 +3,12 @@
 Both decode the same photons. Symbols count from 300 after the start, a jump or an outage.
 """
 
-import argparse
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from _measure import parser
 from numpy.typing import NDArray
 
 import beamtrack as bt
@@ -89,9 +89,7 @@ def measure(case: Case, seed: int) -> tuple[NDArray[np.int64], int]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=5, help=f"of {SYMBOLS} symbols, for each case")
-    runs = parser.parse_args().runs
+    runs = 1 if parser(__doc__).parse_args().quick else 5
     print("| Case | Symbol errors | Told the position | Ratio | Target | Locked |")
     print("|---|---|---|---|---|---|")
     slowest_unlock = 0

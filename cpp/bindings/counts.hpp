@@ -10,12 +10,13 @@ namespace beamtrack::bindings {
 
 /// A view of `array`, unless its layout, byte order or type calls for a copy.
 inline std::optional<Counts> counts_in_place(const py::array& array) {
-  constexpr int kUsable = static_cast<int>(py::array::c_style) |
-                          static_cast<int>(py::detail::npy_api::NPY_ARRAY_ALIGNED_);
+  constexpr unsigned kUsable = static_cast<unsigned>(py::array::c_style) |
+                               static_cast<unsigned>(py::detail::npy_api::NPY_ARRAY_ALIGNED_);
   const py::dtype type = array.dtype();
   const char foreign = std::endian::native == std::endian::little ? '>' : '<';
   const int log_bytes = std::countr_zero(static_cast<std::size_t>(type.itemsize()));
-  if ((array.flags() & kUsable) != kUsable || type.byteorder() == foreign || log_bytes > 3) {
+  if ((static_cast<unsigned>(array.flags()) & kUsable) != kUsable || type.byteorder() == foreign ||
+      log_bytes > 3) {
     return {};
   }
   CountType one_byte = CountType::UInt8;

@@ -233,8 +233,7 @@ void bind_link(py::module_ module) {
 
   bind_streaming<Tracker>(module, "Tracker")
       .def(py::init([](const DetectorArray& array, const Beam& beam, double step_rms) {
-        const py::gil_scoped_release released;
-        return std::make_unique<Tracker>(array, beam, TrackerOptions{step_rms});
+        return build_abandonable<Tracker>(array, beam, TrackerOptions{step_rms});
       }))
       .def("update", &track_frames)
       .def("shift", &shift_beam<Tracker>);
@@ -244,8 +243,7 @@ void bind_link(py::module_ module) {
           py::init([](const DetectorArray& array, const Beam& beam, const Ppm& ppm, double step_rms,
                       std::int64_t ticks, std::int64_t slots, std::int64_t start_tick,
                       std::int64_t max_empty_symbols, std::uint64_t seed) {
-            const py::gil_scoped_release released;
-            return std::make_unique<Receiver>(
+            return build_abandonable<Receiver>(
                 array, beam, ppm,
                 ReceiverOptions{step_rms, {ticks, slots}, start_tick, max_empty_symbols, seed});
           }))

@@ -28,7 +28,7 @@ class Counts {
  public:
   template <std::ranges::contiguous_range Range>
   Counts(const Range& counts) noexcept
-      : Counts(std::ranges::data(counts), std::ranges::size(counts),
+      : Counts(std::ranges::data(counts), static_cast<std::size_t>(std::ranges::size(counts)),
                type_of<std::ranges::range_value_t<Range>>()) {}
 
   /// For a type known only at run time. `size` is in elements.

@@ -2,7 +2,6 @@
 
 #include <cmath>
 #include <limits>
-#include <numbers>
 
 #include "model/require.hpp"
 
@@ -26,16 +25,14 @@ Objective make_objective(const Cells& cells, const std::optional<Beam>& beam, ke
   return {cells, cells.spot_of(given), loss, Freedom(free)};
 }
 
-/// The ratio that background alone passes about once in 100 frames. It grows with the log of the
-/// number of places where a beam could hide; the constants come from simulation.
+/// The ratio that background alone passes about once in 100 frames. The constants come from
+/// simulation.
 double noise_threshold(const Objective& objective) {
-  const Spot& beam = objective.beam();
-  const double footprint =
-      objective.freedom().varies_a_width() ? 1 : 0.7 + 2 * beam.sigma_x * beam.sigma_y;
-  const double places = 1 + static_cast<double>(objective.cells().unmasked) / footprint;
+  constexpr Spot kThinBeam{.sigma_x = 0.39, .sigma_y = 0.39};
+  const Spot& beam = objective.freedom().varies_a_width() ? kThinBeam : objective.beam();
   const bool two_widths =
       objective.freedom().varies(kernels::kSigmaX) && objective.freedom().varies(kernels::kSigmaY);
-  return std::log(places) + (two_widths ? 4.4 : 3.9);
+  return log_places(objective.cells(), beam) + (two_widths ? 4.4 : 3.9);
 }
 
 /// A beam known to be faint cannot be held to the noise threshold, which it would seldom pass.
@@ -65,6 +62,10 @@ class FitMethod final : public MethodOf<FitMethod> {
 };
 
 }  // namespace
+
+double log_places(const Cells& cells, const Spot& beam) noexcept {
+  return std::log1p(static_cast<double>(cells.unmasked) / (0.7 + 2 * beam.sigma_x * beam.sigma_y));
+}
 
 ModelFit::ModelFit(const Cells& cells, const std::optional<Beam>& beam, kernels::Loss loss,
                    const FitOptions& options)

@@ -7,6 +7,10 @@
 
 namespace beamtrack::detail {
 
+/// ln of the number of places on the array where this beam could hide. The ratio that noise alone
+/// can reach grows with it.
+double log_places(const Cells& cells, const Spot& beam) noexcept;
+
 /// Fits the model to a frame, and says how far to trust the fit.
 class ModelFit {
  public:

@@ -15,10 +15,6 @@ constexpr double kLeastEvidence = 2.5;
 constexpr std::size_t kMostSums = 12;
 constexpr Index kMostStoredCounts = 1U << 24U;
 
-double log_places(const Cells& cells, const Spot& beam) noexcept {
-  return std::log1p(static_cast<double>(cells.unmasked) / (0.7 + 2 * beam.sigma_x * beam.sigma_y));
-}
-
 /// A beam that was seen at all is placed to about its width or a cell, whatever the curvature of
 /// the likelihood says.
 Covariance bounded(Covariance covariance, const Spot& spot) noexcept {

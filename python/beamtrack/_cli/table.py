@@ -12,8 +12,11 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._results import Status
 from ..io import atomic_output
 from . import console
+
+STATUS_NAMES = np.array([status.name for status in Status], object)
 
 _USUAL_DIGITS = 6
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

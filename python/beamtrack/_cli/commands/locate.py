@@ -28,10 +28,9 @@ from ..methods import add_method_flags, check_method_flags, estimator_from
 from ..picture import add_plot_flags, open_picture
 from ..reading import add_binning_flags, add_reading_flags, input_files, open_frames
 from ..scene import Scene, add_array_flags, add_beam_flags, scene_from, with_gaps_masked
-from ..table import add_output_flags, open_table
+from ..table import STATUS_NAMES, add_output_flags, open_table
 from ..tracking import tracker_from
 
-_STATUS_NAMES = np.array([status.name for status in bt.Status], object)
 # Written in this order, by the methods that give them.
 _EXTRA_COLUMNS = (
     "signal",
@@ -125,7 +124,7 @@ def _columns(fix: Any, first: int, scene: Scene) -> dict[str, Any]:
         "frame": first + np.arange(len(fix.x)),
         "x": fix.x,
         "y": fix.y,
-        "status": _STATUS_NAMES[fix.status],
+        "status": STATUS_NAMES[fix.status],
     }
     if hasattr(fix, "covariance"):
         with np.errstate(all="ignore"):

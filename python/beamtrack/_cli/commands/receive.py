@@ -29,9 +29,8 @@ from ..link_file import stored_link
 from ..link_flags import add_link_flags, link_settings
 from ..reading import add_reading_flags, input_files, open_input
 from ..scene import Scene, add_array_flags, add_beam_flags, scene_from, with_gaps_masked
-from ..table import add_output_flags, open_table
+from ..table import STATUS_NAMES, add_output_flags, open_table
 
-_STATUS_NAMES = np.array([status.name for status in bt.Status], object)
 _STEPS_IN_SIGMA = 40
 # Until the first lock the slots are compared by their photons alone, so any guess serves.
 _GUESSED_LEVELS = (10.0, 1.0)
@@ -181,7 +180,7 @@ def _columns(decisions: bt.Decisions, scene: Scene) -> dict[str, Any]:
         "x": decisions.x,
         "y": decisions.y,
         "locked": decisions.locked,
-        "status": _STATUS_NAMES[decisions.status],
+        "status": STATUS_NAMES[decisions.status],
         "signal": decisions.signal,
         "background": decisions.background / scene.area_share,
     } | {f"llr_{bit}": column for bit, column in enumerate(llrs)}
