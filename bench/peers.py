@@ -19,6 +19,14 @@ GROSS_MISS = 0.4
 
 FULL_EVOLUTION = bt.DifferentialEvolution(tolerance=0)
 
+LABEL_PLACES = {
+    "MLE": (-6, -3, "right"),
+    "MLE, beam unknown": (6, 6, "center"),
+    "posterior mean": (0, -13, "center"),
+    "picasso": (6, -3, "left"),
+    "photutils centroid_2dg": (6, 6, "right"),
+}
+
 
 class Score(NamedTuple):
     name: str
@@ -93,11 +101,11 @@ def head_to_head(frames: int, rounds: int) -> Iterator[list[object]]:
     evolution = contenders.ours("", bt.MaximumLikelihood(array, DIM, optimizer=FULL_EVOLUTION), few)
     yield _pair("Evolution, 50 × 400", [evolution, contenders.scipy_evolution(few)], 3)
 
-    symbols = 20 * frames
+    symbols = 40 * frames
     with_numpy, _, receiver, *_ = decoders(8, symbols)[1].values()
     yield timed("Receiver, a symbol of time tags", "NumPy", [receiver, with_numpy], symbols)
 
-    many = Workload.draw(8, DIM, 5 * frames)
+    many = Workload.draw(8, DIM, 10 * frames)
     calls = [contenders.ours("", known, many, threads).locate for threads in (2, 1)]
     yield timed("MLE, two threads", "one thread", calls, len(many.counts))
 
@@ -118,7 +126,7 @@ def whole_field(frames: int, rounds: int) -> list[Score]:
     }
     quick = [contenders.ours(name, estimator, work) for name, estimator in estimators.items()]
     quick += [contenders.aotools(work), contenders.picasso(work), contenders.smappy(work)]
-    few = work.first(frames // 20)
+    few = work.first(frames // 10)
     slow = [contenders.photutils(name, few) for name in ("centroid_quadratic", "centroid_2dg")]
     return race(quick, rounds) + race([*slow, contenders.scipy_minimize(few)], 1)
 
@@ -129,26 +137,25 @@ def plot(scores: Sequence[Score], path: Path) -> None:
     for ours, label, style in (True, "beamtrack", "C0o"), (False, "other libraries", "C1s"):
         group = [score for score in scores if score.name.startswith("beamtrack") == ours]
         axis.loglog([s.microseconds for s in group], [s.rmse for s in group], style, label=label)
-    # Near neighbours take their labels above and below in turn.
-    fits = sorted((score for score in scores if score.rmse < 0.1), key=lambda s: s.microseconds)
     for score in scores:
-        below = score in fits[::2]
+        name = score.name.removeprefix("beamtrack ").replace("`", "")
+        across, up, anchor = LABEL_PLACES.get(name, (0, 6, "center"))
         axis.annotate(
-            score.name.removeprefix("beamtrack ").replace("`", ""),
+            name,
             (score.microseconds, score.rmse),
-            xytext=(0, -13 if below else 6),
+            xytext=(across, up),
             textcoords="offset points",
-            ha="center",
+            ha=anchor,
             fontsize=8,
         )
-    ticks = [0.05, 0.1, 0.2, 0.4]
+    ticks = [0.05, 0.1, 0.2, 0.4, 0.8]
     axis.set_yticks(ticks, map(str, ticks))
     axis.set_yticks([], minor=True)
     axis.margins(0.1, 0.12)
     axis.set(xlabel="Time a frame (µs)", ylabel="RMSE (the array spans ±1)")
     axis.set_title("8×8 cells, 50 signal and 90 background photons")
     axis.grid(alpha=0.3)
-    axis.legend(loc="upper right")
+    axis.legend(loc="upper left")
     picture.savefig(path, dpi=120)
 
 
@@ -156,7 +163,7 @@ def main() -> None:
     options = parser(__doc__)
     options.add_argument("--plot", type=Path, help="draw accuracy against time into this file")
     arguments = options.parse_args()
-    frames, rounds = (400, 1) if arguments.quick else (20_000, 9)
+    frames, rounds = (400, 1) if arguments.quick else (5000, 41)
     print(hardware())
     print_table(
         ["Job", "Against", "Ours, µs", "Theirs, µs", "Ratio", "RMSE", "Gross misses"],

@@ -75,7 +75,7 @@ def large_frames(quick: bool) -> Iterator[list[object]]:
 
 def main() -> None:
     quick = parser(__doc__).parse_args().quick
-    frames, rounds = (200, 1) if quick else (10_000, 7)
+    frames, rounds = (200, 1) if quick else (2000, 31)
     print(hardware())
     print_table(["µs a dim 8×8 frame", *bt.instruction_sets()], instruction_sets(frames, rounds))
     print_table(["µs a dim frame", *ESTIMATORS, "MLE set-up, ms"], growth(frames, rounds))
