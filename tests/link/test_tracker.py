@@ -62,6 +62,24 @@ def test_steady_motion_builds_up_no_lag():
     assert track.velocity_x[300:].mean() == pytest.approx(0.004, rel=0.03)
 
 
+@pytest.mark.parametrize("step_rms", [0, 0.0005])
+@pytest.mark.parametrize("step", [0.2, 0.4])
+@pytest.mark.parametrize("signal", [50, 2000])
+def test_follows_a_step_too_small_to_break_lock(signal, step, step_rms):
+    beam = replace(BEAM, signal=signal)
+    x = np.repeat([-0.3, -0.3 + step], 200)
+    track = follow(frames_along(x, 0.1, beam=beam), beam=beam, step_rms=step_rms)
+    one_frame = np.sqrt(np.trace(bt.crlb(ARRAY, beam, x[-1], 0.1)))
+    assert rms(distance(track, x, 0.1)[230:]) < one_frame
+
+
+def test_a_beam_said_to_be_still_is_not_left_behind():
+    x, y = wandering(3000)
+    frames = frames_along(x, y)
+    single = bt.MaximumLikelihood(ARRAY, BEAM).estimate(frames)
+    assert rms(distance(follow(frames, step_rms=0), x, y)) < rms(distance(single, x, y))
+
+
 @pytest.mark.parametrize(("filler", "status"), [(0, bt.Status.EMPTY), (np.nan, bt.Status.INVALID)])
 def test_coasts_through_unusable_frames(filler, status):
     x = -0.6 + 0.003 * np.arange(400)

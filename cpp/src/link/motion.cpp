@@ -12,6 +12,10 @@ constexpr double kVelocityTimeConstants = 3;
 constexpr double kShortestVelocityMemory = 32;
 /// A squared distance, in standard deviations, beyond which a position is another beam's.
 constexpr double kGate = 16;
+/// The pulls of about this many updates are summed, to see whether the filter trails the beam.
+constexpr double kPullMemory = 32;
+/// A squared sum of pulls, in standard deviations, that chance gives once in 10⁷ times.
+constexpr double kTrailing = 28;
 
 }  // namespace
 
@@ -30,6 +34,8 @@ void Motion::start_at(const Belief& belief) noexcept {
   // All of a step may turn out to be steady motion.
   velocity_covariance_ = step_variance_ * Matrix::Identity();
   unseen_for_ = 0;
+  pulls_.setZero();
+  pulls_variance_.setZero();
 }
 
 Motion::Belief Motion::after(double time) const noexcept {
@@ -57,11 +63,34 @@ void Motion::predict(double time) noexcept {
   keep_on_array();
 }
 
+// A beam that steps aside, or outruns `step_rms`, pulls one way time after time. It may be too near
+// for lock to be lost, so the filter must doubt itself by as much as it seems to be off.
+bool Motion::doubt_if_trailing(const Vector& pull, const Vector& variance) noexcept {
+  constexpr double kKept = 1 - 1 / kPullMemory;
+  pulls_ = kKept * pulls_ + pull;
+  pulls_variance_ = kKept * kKept * pulls_variance_ + variance;
+  bool doubts = false;
+  for (int axis = 0; axis < 2; ++axis) {
+    if (!(pulls_(axis) * pulls_(axis) > kTrailing * pulls_variance_(axis))) continue;
+    const double miss = std::min(std::abs(pulls_(axis) / pulls_variance_(axis)), extent_(axis));
+    position_covariance_(axis, axis) += miss * miss;
+    pulls_(axis) = pulls_variance_(axis) = 0;
+    doubts = true;
+  }
+  return doubts;
+}
+
 void Motion::update(const Measurement& measurement) noexcept {
   const Matrix& information = measurement.information;
-  const Matrix kept = (Matrix::Identity() + position_covariance_ * information).inverse();
-  const Vector pull =
-      kept.transpose() * (measurement.gradient + information * (measurement.at - position_));
+  const Vector gradient = measurement.gradient + information * (measurement.at - position_);
+  const auto share_kept = [&]() -> Matrix {
+    return (Matrix::Identity() + position_covariance_ * information).inverse();
+  };
+  Matrix kept = share_kept();
+  if (doubt_if_trailing(kept.transpose() * gradient, (information * kept).diagonal())) {
+    kept = share_kept();
+  }
+  const Vector pull = kept.transpose() * gradient;
   position_ += position_covariance_ * pull;
   velocity_ += cross_covariance_.transpose() * pull;
   const Matrix cross = kept * cross_covariance_;

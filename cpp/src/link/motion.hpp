@@ -45,6 +45,7 @@ class Motion {
 
  private:
   void start_at(const Belief& belief) noexcept;
+  [[nodiscard]] bool doubt_if_trailing(const Vector& pull, const Vector& variance) noexcept;
   void keep_on_array() noexcept;
 
   Vector extent_;
@@ -56,6 +57,8 @@ class Motion {
   Matrix position_covariance_;
   Matrix cross_covariance_;  ///< Of position with velocity.
   Matrix velocity_covariance_;
+  Vector pulls_;  ///< A fading sum of the gradients that moved the position.
+  Vector pulls_variance_;
 };
 
 }  // namespace beamtrack::detail
