@@ -263,6 +263,20 @@ def test_the_beam_is_found_after_a_huge_gap():
     assert distance(out, -0.5, 0.2)[-1] < 0.1
 
 
+def test_many_short_gaps_do_not_exhaust_memory():
+    decoder, cells = receiver(), np.zeros(10**6, int)
+    with pytest.raises(ValueError, match=r"4e\+09 symbols.*slot_ticks"):
+        decoder.process_events(16 * 4000 * np.arange(10**6), cells)
+    skipped = decoder.process_events(16 * 10**6 * np.arange(100), cells[:100])
+    assert skipped.index.tolist() == list(range(0, 99 * 10**6, 10**6))
+
+
+def test_a_beam_said_to_be_still_is_still_decoded():
+    sent = send(8000)
+    errors = receiver(step_rms=0).process(sent.counts).symbols != sent.symbols
+    assert errors[300:].sum() < 1.25 * sent.told_errors[300:].sum()
+
+
 def test_until_completes_empty_symbols():
     stream = receiver()
     out = stream.process_events([3], [9], until=16 * 3 + 1)

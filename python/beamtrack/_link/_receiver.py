@@ -15,6 +15,8 @@ from ._streaming import Streaming, shift
 
 # A time tag takes about as long to decode as this many counts.
 _COUNTS_A_TAG = 8
+# A call returns at most this many symbols beyond one a tag: nearly a gigabyte of blind guesses.
+_MOST_EMPTY_SYMBOLS_A_CALL = 2**24
 
 
 class Receiver(Streaming[_core.link.Receiver]):
@@ -55,6 +57,7 @@ class Receiver(Streaming[_core.link.Receiver]):
         self._step_rms = real("step_rms", step_rms)
         length = slot_length(slot_ticks)
         self._symbol_ticks = float(length * ppm.slots)
+        self._max_empty_symbols = integer("max_empty_symbols", max_empty_symbols, 32)
         native = _core.link.Receiver(
             instance("array", array, DetectorArray)._native,
             instance("beam", beam, Beam)._native,
@@ -63,7 +66,7 @@ class Receiver(Streaming[_core.link.Receiver]):
             length.numerator,
             length.denominator,
             first_tick(start_tick),
-            integer("max_empty_symbols", max_empty_symbols, 32),
+            self._max_empty_symbols,
             seed_of(seed),
         )
         super().__init__(array, beam, native)
@@ -102,18 +105,34 @@ class Receiver(Streaming[_core.link.Receiver]):
         until: a promise that no earlier tick is to come, which completes the symbols before it.
 
         A tick that goes backwards or precedes `start_tick`, or a cell off the array, raises a
-        ValueError that says which, and leaves the receiver as it was.
+        ValueError that says which, and leaves the receiver as it was. So do tags so sparse that
+        the call would return over 2**24 empty symbols.
         """
         times, places = _integers("ticks", ticks), _integers("cells", cells)
         size = len(times)
         if size != len(places):
             raise ValueError(f"ticks and cells must be equally long, not {size} and {len(places)}")
         end = None if until is None else integer("until", until, -(2**63))
+        if size:
+            self._refuse_sparse(times, end)
         # Long input runs on a copy, so it can be checked as it goes and read only once.
         work = size * _COUNTS_A_TAG
         options = end, self._symbol_ticks, _flag("soft", soft), work < self._long_input
         values = self._run(work, lambda native: native.process_events(times, places, *options))
         return Decisions(*values)
+
+    def _refuse_sparse(self, ticks: NDArray[np.int64], until: int | None) -> None:
+        """Gaps that are each too short to be skipped can still add up to all the memory."""
+        last = int(ticks[-1]) if until is None else until
+        most = _MOST_EMPTY_SYMBOLS_A_CALL + len(ticks)
+        if last - int(ticks[0]) <= most * self._symbol_ticks:
+            return
+        gaps = np.diff(np.append(ticks, np.int64(last))).view(np.uint64) / self._symbol_ticks
+        if (symbols := gaps[gaps <= self._max_empty_symbols + 1].sum()) > most:
+            raise ValueError(
+                f"ticks: these {len(ticks)} span {symbols:.3g} symbols, too many for one call: "
+                "check slot_ticks, lower max_empty_symbols, or give fewer tags at a time"
+            )
 
     def flush(self, *, soft: bool = False) -> Decisions:
         """End a stream of time tags: return the symbol that they have begun, if any."""
