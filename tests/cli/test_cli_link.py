@@ -1,5 +1,6 @@
 """beamtrack simulate, receive and demo."""
 
+import gzip
 import re
 import tracemalloc
 from fractions import Fraction
@@ -67,6 +68,15 @@ def test_receive_needs_no_flags_for_what_simulate_wrote(run, flags):
     assert errors < 60
     assert re.search(rf"600 symbols, .* locked, {errors} symbol error", results[0].err)
     assert "warning" not in results[0].err
+
+
+def test_a_packed_link_keeps_its_maps_and_truth(run):
+    saved("map", np.linspace(0.4, 1, 64).reshape(8, 8))
+    run("simulate -o link.npz --symbols 200 --efficiency map.npy --dark map.npy --signal 30")
+    Path("link.npz.gz").write_bytes(gzip.compress(Path("link.npz").read_bytes()))
+    plain, packed = run("receive link.npz --soft"), run("receive link.npz.gz --soft")
+    assert (packed.out, packed.err) == (plain.out, plain.err)
+    assert "symbol error" in packed.err
 
 
 def test_the_first_format_always_opens(run):

@@ -60,6 +60,7 @@ def test_hdf5_groups_and_attributes(tmp_path):
     [
         ({"ticks": [2, 1], "cells": [0, 0]}, "sorted"),
         ({"ticks": [1, 2], "cells": [0]}, "differ in length"),
+        ({"arr_0": [1, 2], "arr_1": [0, 0]}, "name .* ticks and cells"),
         ({"ticks": [1.5], "cells": [0]}, "whole number"),
         ({"ticks": [2.0**60], "cells": [0]}, "exactly"),
         ({"ticks": np.array([2**63], np.uint64), "cells": [0]}, "64-bit"),
@@ -72,6 +73,14 @@ def test_hdf5_groups_and_attributes(tmp_path):
 )
 def test_flawed_lists_are_refused(saved, members, cause):
     assert_refused(saved(**members), cause)
+
+
+@pytest.mark.parametrize("place", [1, 2**20, 2**20 + 7])
+@pytest.mark.parametrize("column", ["ticks", "cells"])
+def test_a_bad_photon_is_named_by_its_number(saved, column, place):
+    members = {name: np.zeros(2**20 + 9, np.int8) for name in ("ticks", "cells")}
+    members[column][place] = -1
+    assert_refused(saved(**members), f"photon {place}: ")
 
 
 def test_order_is_checked_across_files(tmp_path):

@@ -130,6 +130,8 @@ def test_a_grid_saved_by_pandas(tmp_path, separator, shape, labels):
         ("c1,c10,c2\n5,7,6", [[5, 6, 7]]),
         ("\ta\tb\nrow 1\t5\t6\nrow 2\t7\t8", [[5, 6], [7, 8]]),
         ("Counts\n5\n7", [[5], [7]]),
+        ("1,2,3,4\n5,6,7,8", [[1, 2, 3, 4], [5, 6, 7, 8]]),
+        (",Unnamed: 0,0,1,2\n0,0,5,6,7\n1,1,8,9,3\n2,2,4,4,4", [[5, 6, 7], [8, 9, 3], [4, 4, 4]]),
         ("\t5\t6\n\t7\t8", [[5, 6], [7, 8]]),
     ],
 )
@@ -154,7 +156,13 @@ def test_forms_of_a_grid(tmp_path, text, expected):
         ("2024\n5,6\n7,8", "--header 1", {"header": 1}, [[[5, 6], [7, 8]]]),
         (",.5,1\n.5,5,6\n1,7,8", "--index", {"header": 1, "index": 1}, [[[5, 6], [7, 8]]]),
         ("5,6,7,8\n" * 300, "--shape", {"shape": (2, 2)}, [[[5, 6], [7, 8]]] * 300),
-        ("5,6\n" * 1500, "--layout grid", {"layout": "grid"}, [[[5, 6]] * 1500]),
+        ("5,5\n" * 8, "--decimal", {"decimal": ","}, [[[5.5]] * 8]),
+        ("5,5\n" * 8, "--decimal", {"decimal": "."}, [[[5, 5]] * 8]),
+        ("Counts\n5,5\n7\n8,25", "--decimal", {"decimal": ","}, [[[5.5], [7], [8.25]]]),
+        ("1,5e+01\n2,5e+00", "--decimal", {"decimal": ","}, [[[15], [2.5]]]),
+        ("1,2,3,4\n9,6,7,5", "--header 1", {"header": 1}, [[[9, 6, 7, 5]]]),
+        ("1;5\n2;7\n3;3\n4;9", "--index 1", {"index": 1}, [[[5], [7], [3], [9]]]),
+        ("5;6\n" * 1500, "--layout grid", {"layout": "grid"}, [[[5, 6]] * 1500]),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -185,6 +193,8 @@ def test_an_ambiguity_names_the_flag_that_settles_it(tmp_path, text, flag, optio
         (",,1\n0,5,6\n1,7,8\n2,3,4", "--header 1 --index 1"),
         ("time\n4\n9", "only labels or times"),
         ("row,col,count\n4,5,6", "no time"),
+        ("".join(f"{x} {y} 7\n" for y in range(3) for x in range(4)), "a cell a row"),
+        ("".join(f"{x / 2},{y / 2},7\n" for x in range(3) for y in range(4)), "a cell a row"),
         (b"\xff\xd8\xff\xe0\x00\x10JFIF\x00\x01", "known format"),
     ],
 )
@@ -216,8 +226,9 @@ def test_flaws_far_down_are_found(tmp_path):
     ("text", "remark"),
     [
         ("5,6,7,8\n" * 9, "--shape 2x2"),
-        ("5,6\n7,8\n\n5,6\n7,8", "blocks"),
+        ("5;6\n7;8\n\n5;6\n7;8", "blocks"),
         ("5,6\n,\n7,8", "empty"),
+        ("5,6\n7,8\n3,4", "--decimal ,"),
     ],
 )
 def test_a_doubtful_reading_leaves_a_note(tmp_path, text, remark):
@@ -256,6 +267,20 @@ def test_a_list_with_unknown_names_gets_the_flag_that_reads_it(tmp_path):
     path = written(tmp_path, "time,spad\n10,5\n20,2")
     assert_refused(path, "--layout photons", shape=(3, 3))
     assert photons_in(path, shape=(3, 3), layout="photons") == [[10, 20], [5, 2]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "toa_ns,pix_x,pix_y\n10,2,1\n20,2,0",
+        "macrotime,X [px],Y [px]\n10,2,1\n20,2,0",
+        "# PosX PosY when\n2 1 10\n2 0 20",
+        "spad;Arrival time\n5;10\n2;20",
+    ],
+)
+def test_unknown_names_still_say_which_column_is_which(tmp_path, text):
+    path = written(tmp_path, text)
+    assert photons_in(path, shape=(2, 3), layout="photons") == [[10, 20], [5, 2]]
 
 
 def test_a_mask_of_words(tmp_path):

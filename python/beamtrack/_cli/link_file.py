@@ -18,7 +18,6 @@ from ..io import FrameRecording, PhotonRecording
 from ..io._errors import ContentError, blaming
 from ..io._npy import npz_members
 from ..io._options import Options
-from . import console
 
 _FORMAT = "beamtrack link"
 _VERSION = 1
@@ -70,7 +69,7 @@ def stored_link(recording: FrameRecording | PhotonRecording) -> StoredLink:
             raise ContentError(f"is a link of version {version}: upgrade beamtrack")
         if isinstance(recording, FrameRecording) and len(recording.batch_shape or ()) == 1:
             raise ContentError("holds only the pulses' frames: it is for `beamtrack locate`")
-        entries = {**recording.metadata, **_long_entries(recording.paths[0])}
+        entries = {**recording.metadata, **_long_entries(recording._origin.readable_paths[0])}
         try:
             settings = _checked_settings(entries)
             end_tick = integer("end_tick", entries["end_tick"], settings["start_tick"])
@@ -85,9 +84,8 @@ def stored_link(recording: FrameRecording | PhotonRecording) -> StoredLink:
 
 def _long_entries(path: Path) -> dict[str, NDArray[Any]]:
     """The maps and the truth, which are too long to come as metadata."""
-    if not (path.is_file() and zipfile.is_zipfile(path)):
-        console.warn(f"{path}: maps and true symbols are read only from a plain .npz file")
-        return {}
+    if not zipfile.is_zipfile(path):
+        raise ContentError("says that it is a beamtrack link, but is not an .npz file")
     entries = {}
     for name, stored in npz_members(path, Options()).items():
         if name in (*_MAPS, "true_symbols") and stored.shape and stored.size:

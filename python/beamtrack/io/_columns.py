@@ -42,6 +42,22 @@ def photon_columns(names: Sequence[str]) -> list[int] | None:
     return None
 
 
+def in_photon_order(columns: Sequence[int], names: Sequence[str]) -> list[int]:
+    """Order columns as (time, cell) or (time, row, col) by hints such as 'pix_x' or 'Y [px]'."""
+
+    def rank(position: int) -> int:
+        words = set(map(plain_name, re.findall(r"[A-Z]?[a-z]+|[A-Z]+", names[position])))
+        if words & set(COL_NAMES):
+            return 3
+        if words & set(ROW_NAMES):
+            return 2
+        if any(word in TIME_NAMES or word.endswith("time") for word in words):
+            return 0
+        return 2 if words & set(CELL_NAMES) else 1
+
+    return sorted(columns, key=rank)
+
+
 def note_ignored_counts(names: Sequence[str], origin: Origin) -> None:
     for name in names:
         if plain_name(name) in ("count", "weight"):

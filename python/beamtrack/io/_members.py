@@ -53,7 +53,10 @@ def recording_among(
             if array.defect or len(eligible) == 1:
                 array.check()
         found = listing(_described(list(eligible), members))
-        raise ContentError(f"holds no frames or photon list{', only ' if found else ''}{found}")
+        advice = ": name a photon list's arrays ticks and cells" * (
+            sum(array.is_numeric and _is_vector(array) for array in eligible.values()) > 1
+        )
+        raise ContentError(f"holds no frames or photon list{found and ', only '}{found}{advice}")
     origin.metadata.update(_metadata(members, arrays[0], arrays))
     return _from_array(members[arrays[0]], origin, options)
 

@@ -104,6 +104,7 @@ def _open(
         for path in origin.paths:
             with blaming(str(path)):
                 files.append((path, seekable_file(path, origin.cleanup)))
+        origin.readable_paths = tuple(readable for _, readable in files)
         if len(files) > 1:
             return _joined(files, origin, options)
         origin.name = str(origin.paths[0])

@@ -1,6 +1,7 @@
 """A stream of photons, each a tick and a cell."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
 
 import numpy as np
@@ -38,10 +39,11 @@ class PhotonRecording(Recording):
     def chunks(self) -> Iterator[PhotonChunk]:
         """Yield (ticks, cells) pairs of int64 arrays, never empty, from the start on each call."""
         with blaming(self.name):
-            latest = np.empty(0, np.int64)
+            latest, passed = np.empty(0, np.int64), 0
             for ticks, cells in self._chunks():
-                _check_order(np.concatenate([latest, ticks]))
-                latest = ticks[-1:].copy()
+                with _counting_from(passed - len(latest)):
+                    _check_order(np.concatenate([latest, ticks]))
+                latest, passed = ticks[-1:].copy(), passed + len(ticks)
                 yield ticks, cells
 
     def frames(
@@ -96,20 +98,37 @@ def photons_of_columns(
         raise ContentError(_SHAPE_NEEDED)
 
     def chunks() -> Iterator[PhotonChunk]:
+        passed = 0
         for times, *places in columns():
-            if tick_length is not None:
-                times = _rounded_to_ticks(times, tick_length)
-            yield _exact_integers(times, "time"), _cell_numbers(places, shape)
+            with _counting_from(passed):
+                if tick_length is not None:
+                    times = _rounded_to_ticks(times, tick_length)
+                chunk = _exact_integers(times, "time"), _cell_numbers(places, shape)
+            passed += len(times)
+            yield chunk
 
     return PhotonRecording(origin, shape, chunks)
+
+
+class _BadPhotonError(Exception):
+    """Its arguments are the photon's position in a chunk, and its fault."""
+
+
+@contextmanager
+def _counting_from(first: int) -> Iterator[None]:
+    try:
+        yield
+    except _BadPhotonError as error:
+        position, fault = error.args
+        raise ContentError(f"photon {first + position}: {fault}") from None
 
 
 def _check_order(ticks: Array) -> None:
     backwards = ticks[1:] < ticks[:-1]
     if backwards.any():
         at = backwards.argmax()
-        raise ContentError(
-            f"tick {ticks[at + 1]} comes after {ticks[at]}: photons must be sorted by time"
+        raise _BadPhotonError(
+            at + 1, f"tick {ticks[at + 1]} comes after {ticks[at]}: photons must be sorted by time"
         )
 
 
@@ -118,9 +137,10 @@ def _rounded_to_ticks(times: Array, tick_length: float) -> Array:
         ticks: Array = np.rint(times.astype(np.float64) / tick_length)
     exact = np.maximum(np.abs(ticks), np.abs(times, dtype=np.float64)) < 2.0**53
     if not exact.all():
-        raise ContentError(
+        raise _BadPhotonError(
+            exact.argmin(),
             f"time {times[exact.argmin()]} cannot be counted exactly in ticks of {tick_length}: "
-            "give a longer --tick-length, or none for whole numbers"
+            "give a longer --tick-length, or none for whole numbers",
         )
     return ticks
 
@@ -131,12 +151,15 @@ def _exact_integers(values: Array, role: str) -> Array:
             np.abs(values) <= 2.0 ** min(62, np.finfo(values.dtype).nmant + 1)
         )
         if not exact.all():
-            raise ContentError(
+            raise _BadPhotonError(
+                exact.argmin(),
                 f"{role} {values[exact.argmin()]} is not a whole number that {values.dtype} holds "
-                f"exactly: save it as an integer{FRACTION_ADVICE * (role == 'time')}"
+                f"exactly: save it as an integer{FRACTION_ADVICE * (role == 'time')}",
             )
     elif int(values.max()) >= 2**63:
-        raise ContentError(f"{role} {values.max()} does not fit a signed 64-bit integer")
+        raise _BadPhotonError(
+            values.argmax(), f"{role} {values.max()} does not fit a signed 64-bit integer"
+        )
     return np.ascontiguousarray(values, np.int64)
 
 
@@ -155,7 +178,8 @@ def _numbers_below(end: int, values: Array, role: str, shape: tuple[int, ...] = 
     outside = (numbers < 0) | (numbers >= end)
     if outside.any():
         array = f"an array of {dimensions(shape)}" if shape else "the largest array"
-        raise ContentError(
-            f"{role} {numbers[outside.argmax()]} is outside {array}, with {role}s 0 to {end - 1}"
+        raise _BadPhotonError(
+            outside.argmax(),
+            f"{role} {numbers[outside.argmax()]} is outside {array}, with {role}s 0 to {end - 1}",
         )
     return numbers

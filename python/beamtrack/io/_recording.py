@@ -15,6 +15,8 @@ class Origin:
 
     name: str
     paths: tuple[Path, ...] = ()
+    # The same files, with a temporary copy for each that is a pipe or packed.
+    readable_paths: tuple[Path, ...] = ()
     metadata: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     cleanup: ExitStack = field(default_factory=ExitStack)

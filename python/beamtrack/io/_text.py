@@ -13,6 +13,7 @@ from ._columns import (
     COL_NAMES,
     ROW_NAMES,
     TIME_NAMES,
+    in_photon_order,
     is_unnamed_photon_list,
     note_ignored_counts,
     photon_columns,
@@ -27,6 +28,7 @@ from ._recording import Origin
 from ._sources import natural_key
 from ._text_lines import (
     Line,
+    Row,
     detect_encoding,
     detect_separator,
     has_content,
@@ -35,7 +37,7 @@ from ._text_lines import (
     split_rows,
 )
 from ._text_numbers import is_number, rough_value
-from ._text_table import Table, counts_up, filled_width, find_table, is_monotonic
+from ._text_table import Table, counts_up, filled_width, find_table, is_monotonic, may_be_numbering
 from ._text_values import TextValues
 
 _SAMPLE_ROWS = 1000
@@ -46,6 +48,8 @@ _LABEL_NAMES = {"unnamed0", "index", "frame", *TIME_NAMES} - {"t"}
 # A table taller than both of these is more likely a frame a row than a detector.
 _TALLEST_GRID_ROWS = 256
 _TALLEST_GRID_RATIO = 16
+# From this many rows on, a linear array is at least as likely as one of two columns.
+_FEWEST_CELLS_IN_A_LINE = 8
 
 
 def text_recording(
@@ -56,8 +60,9 @@ def text_recording(
     texts = [line.text for line in lines[options.header :] if has_content(line.text)]
     separator = detect_separator(texts[-50:], options.decimal)
     table = find_table(list(split_rows(lines, separator)), options, whole_file=whole_file)
-    if separator == "," and options.decimal is None:
-        _question_comma(table)
+    may_be_decimals = separator == "," and options.decimal is None and _may_be_decimals(table)
+    if may_be_decimals:
+        _question_fractions(table)
     width = max(map(filled_width, [*(row.fields for row in table.rows), *table.headers]))
     widest = max(filled_width(row.fields) for row in table.rows)
     full_rows = [row for row in table.rows if filled_width(row.fields) == widest]
@@ -74,12 +79,22 @@ def text_recording(
     for _ in islice(values.rows(), len(table.rows)):
         pass  # Raises at a ragged row, so that what follows can rely on the width.
 
-    columns = _named_photon_columns(table, lines, values, origin, options)
+    name_rows = _name_rows(table, lines, values)
+    columns = _named_photon_columns(table, name_rows, separator, origin, options)
     if columns is None:
         columns = _data_columns(table, width, separator, origin, options)
         if not _is_photon_list(table, columns, options):
+            if may_be_decimals and len(columns) == 2:
+                _question_two_columns(table, origin, options)
+            if len(columns) == 3 and not options.layout:
+                _refuse_listed_cells(table, columns)
             _note_blank_rows(table, lines, origin, options)
             return _frames(values, columns, len(table.rows) * whole_file, origin, options)
+        for names in reversed(name_rows):
+            if (ordered := in_photon_order(columns, names)) != columns:
+                origin.note(f"taking time and place from {listing([names[at] for at in ordered])}")
+                columns = ordered
+                break
     integers = options.tick_length is None
     recording = photons_of_columns(
         origin,
@@ -105,29 +120,67 @@ def _sample(path: Path, encoding: str, header: int) -> tuple[list[Line], bool]:
     return lines, True
 
 
-def _question_comma(table: Table) -> None:
-    """One column with decimal commas looks like two, until a fraction begins with a zero."""
+def _may_be_decimals(table: Table) -> bool:
+    """One column with decimal commas looks like two."""
     texts = [",".join(row.fields) for row in table.rows]
-    if all(re.fullmatch(r"(0|[1-9]\d*),\d+", text) for text in texts):
-        for row, text in zip(table.rows, texts, strict=True):
-            if re.search(r",0\d", text) and not table.headers:
-                raise ContentError(
-                    f"line {row.number}: {text[:40]!r} may be one number or two: "
-                    "give the decimal mark with --decimal , or --decimal ."
-                )
+    return (
+        not any(len(names) > 1 for names in table.headers)
+        and any("," in text for text in texts)
+        and all(re.fullmatch(r"-?(0|[1-9]\d*)(,\d+)?([eE][-+]?\d+)?", text) for text in texts)
+    )
 
 
-def _named_photon_columns(
-    table: Table, lines: Sequence[Line], values: TextValues, origin: Origin, options: Options
-) -> list[int] | None:
-    if options.layout in ("grid", "rows"):
-        return None
+def _one_number_or_two(row: Row) -> ContentError:
+    return ContentError(
+        f"line {row.number}: {','.join(row.fields)[:40]!r} may be one number or two: "
+        "give the decimal mark with --decimal , or --decimal ."
+    )
+
+
+def _question_fractions(table: Table) -> None:
+    """Nobody writes a count or a cell as 05, nor as 5e+00 beside a bare digit."""
+    for row in table.rows:
+        if re.fullmatch(r"0\d.*|\d+[eE].*", "".join(row.fields[1:])):
+            raise _one_number_or_two(row)
+
+
+def _question_two_columns(table: Table, origin: Origin, options: Options) -> None:
+    if options.shape and options.shape[1] > 1:
+        return
+    if options.shape or (len(table.rows) >= _FEWEST_CELLS_IN_A_LINE and not options.layout):
+        raise _one_number_or_two(table.rows[0])
+    if len(table.rows) > 2:
+        origin.note("reading two columns; if its commas are decimal marks, give --decimal ,")
+
+
+def _refuse_listed_cells(table: Table, columns: Sequence[int]) -> None:
+    """Rows of (x, y, value), as ImageJ and gnuplot have them, would pass for a narrow frame."""
+    first, second = ([row.fields[at].strip() for row in table.rows] for at in columns[:2])
+    for slow, fast in (first, second), (second, first):
+        run = next((at for at, label in enumerate(slow) if label != slow[0]), 0)
+        repeats = run > 2 and len(fast) >= 3 * run and fast[run:] == fast[:-run]
+        if repeats and is_monotonic(fast[:run]):
+            raise ContentError(
+                "lists a cell a row, by two coordinates and a value: save the frame as a grid, "
+                "or give --layout if it is something else"
+            )
+
+
+def _name_rows(table: Table, lines: Sequence[Line], values: TextValues) -> list[list[str]]:
     # numpy.savetxt writes the names as a comment, and not always with the table's separator.
     comments = [line.comment.strip() for line in lines[: values.first_line - 1] if line.comment]
     commented = [
         split(text, mark) for text in comments[-3:] for mark in (values.separator, ",", " ")
     ]
-    for names in [*table.headers, *(row for row in commented if len(row) == values.width)]:
+    return [*table.headers, *(row for row in commented if len(row) == values.width)]
+
+
+def _named_photon_columns(
+    table: Table, name_rows: Sequence[list[str]], separator: str, origin: Origin, options: Options
+) -> list[int] | None:
+    if options.layout in ("grid", "rows"):
+        return None
+    for names in name_rows:
         if columns := photon_columns(names):
             note_ignored_counts(names, origin)
             return columns
@@ -136,7 +189,7 @@ def _named_photon_columns(
         names_places = plain & set(CELL_NAMES) or (
             plain & set(ROW_NAMES) and plain & set(COL_NAMES)
         )
-        if names_places and values.separator != " " and not options.layout:
+        if names_places and separator != " " and not options.layout:
             raise ContentError(
                 f"its columns ({listing(names)}) name places but no time: "
                 "give --layout photons or --layout grid if it holds either"
@@ -175,7 +228,7 @@ def _data_columns(
             ):
                 start += 1
         if not start and options.layout != "photons":
-            start += _is_unnamed_index(column(0), stop, options)
+            start += _is_unnamed_index(table, stop, options)
     columns = list(range(start, stop))
     if options.index is None and options.layout != "photons" and separator != " ":
         labels = {at for at, name in enumerate(names) if plain_name(name) in _LABEL_NAMES}
@@ -190,7 +243,8 @@ def _names_index(name: str, labels: Sequence[str]) -> bool:
     return plain_name(name) in _INDEX_NAMES and (not name or is_monotonic(labels))
 
 
-def _is_unnamed_index(labels: Sequence[str], width: int, options: Options) -> bool:
+def _is_unnamed_index(table: Table, width: int, options: Options) -> bool:
+    labels = [row.fields[0] for row in table.rows]
     if options.shape is not None:
         widths = (options.shape[1], math.prod(options.shape))
         is_labels = counts_up(labels) or not any(map(is_number, labels))
@@ -198,10 +252,12 @@ def _is_unnamed_index(labels: Sequence[str], width: int, options: Options) -> bo
             return False
         # Rising times in a narrow table are more likely those of photons.
         return is_labels or (width > 3 and len(labels) > 2 and is_monotonic(labels))
-    if width > 1 and len(labels) > 2 and counts_up(labels, 0):
+    if min(width, len(labels) - 1) > 1 and may_be_numbering(
+        labels, [row.fields[1] for row in table.rows]
+    ):
         raise ContentError(
-            "its first column counts up from 0, so it may be row numbers or data: "
-            "give --index 1 to skip it, or --index 0 to keep it"
+            f"its first column counts up from {labels[0].strip()}, so it may be row numbers or "
+            "data: give --index 1 to skip it, or --index 0 to keep it"
         )
     return False
 
@@ -251,7 +307,9 @@ def _frames(
     if shape and batch_axes((shape[0], width), shape, options.layout) is None:
         extra = width - math.prod(shape)
         advice = f": if the first are labels, give --index {columns[0] + extra}" * (0 < extra < 4)
-        advice = advice or ": if it is a photon list, give --layout photons" * (values.width < 4)
+        advice = advice or ": if it is a photon list, give --layout photons" * (
+            1 < values.width < 4
+        )
         raise ContentError(
             f"its rows of {width} counts do not fit frames of {dimensions(shape)}{advice}"
         )

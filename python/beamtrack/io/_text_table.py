@@ -43,6 +43,14 @@ def is_monotonic(fields: Sequence[str]) -> bool:
     return all(step > 0 for step in steps) or all(step < 0 for step in steps)
 
 
+def may_be_numbering(fields: Sequence[str], neighbours: Sequence[str]) -> bool:
+    """Whether the first row or column may number the others, from 0 or as spreadsheets do."""
+    if counts_up(fields, 0):
+        return True
+    # Small tables typed by hand begin with 1, 2, 3, and a ramp goes on in the next row or column.
+    return len(fields) > 3 and counts_up(fields, 1) and not counts_up(neighbours[: len(fields)])
+
+
 def find_table(rows: list[Row], options: Options, *, whole_file: bool) -> Table:
     if options.header is None:
         start = _first_data_row(rows)
@@ -101,7 +109,8 @@ def _first_data_row(rows: Sequence[Row]) -> int:
         if tuple(flags) == usual or sum(flags) == filled:
             break
         is_flawed_data = len(flags) >= len(usual) and 2 * sum(flags) >= max(sum(usual), filled)
-        if not is_flawed_data:
+        # Pandas names the old index so when it saves a table that it has read.
+        if not is_flawed_data or "Unnamed: 0" in row.fields[:3]:
             start = position + 1
     return start
 
@@ -133,11 +142,12 @@ def _is_header_over_index(body: Sequence[Row]) -> bool:
 
 def _is_header_of_numbers(body: Sequence[Row], options: Options, whole_file: bool) -> bool:
     top = body[0].fields[: filled_width(body[0].fields)]
-    if len(top) < 2 or not counts_up(top, 0):
+    if len(top) < 2 or not may_be_numbering(top, body[1].fields):
         return False
     if whole_file and options.shape and len(top) == options.shape[1] < math.prod(options.shape):
         return len(body) % options.shape[0] == 1
     raise ContentError(
-        f"line {body[0].number} counts up from 0, so it may be column numbers or data: give "
-        f"--header {body[0].number} to skip it, or --header {body[0].number - 1} to keep it"
+        f"line {body[0].number} counts up from {top[0].strip()}, so it may be column numbers or "
+        f"data: give --header {body[0].number} to skip it, or --header {body[0].number - 1} to "
+        "keep it"
     )

@@ -47,10 +47,14 @@ class TextValues:
     def _check_width(self, row: Row) -> None:
         filled = filled_width(row.fields)
         if filled > self.width or (filled < self.width and len(row.fields) < self.least_fields):
-            advice = f" (if it is a title, give --header {row.number})"
+            advice = f" (if it is a title, give --header {row.number})" * (
+                row.number == self.first_line
+            )
+            if (self.separator, self.width, self.decimal) == (",", 2, None):
+                advice += " (if its commas are decimal marks, give --decimal ,)"
             raise ContentError(
                 f"ragged or cut off: line {row.number} has a width of {filled} and line "
-                f"{self.model_line} of {self.width}{advice * (row.number == self.first_line)}"
+                f"{self.model_line} of {self.width}{advice}"
             )
 
     def blocks(self, columns: Sequence[int], *, integers: bool) -> Iterator[Array]:
