@@ -258,6 +258,23 @@ def test_follows_the_measured_scan(measured, step_rms, guess):
     assert rms(track.y[12:42] - (20.30 + 1.816 * np.arange(12, 42))) < 0.3
 
 
+@pytest.mark.parametrize("first", [12, 14, 20])
+@pytest.mark.parametrize("sigma", [0.4, 0.8, 1.2, 2.0])
+def test_the_first_measured_frame_is_placed_whatever_the_width_given(measured, sigma, first):
+    frame = np.load(measured / "pilatus-moving" / "frames.npy")[first]
+    array = bt.DetectorArray.pixels(frame.shape)
+    track = follow(frame, array, bt.Beam(sigma, 1e6, 1e4), 2)
+    fit = bt.MaximumLikelihood(array).estimate(frame)
+    assert distance(track, fit.x, fit.y) < 0.05
+
+
+@pytest.mark.parametrize("sigma", [0.1, 0.4])
+def test_the_first_bright_frame_corrects_a_wrong_width(sigma):
+    beam = replace(BEAM, signal=1e5)
+    track = follow(frames_along([0.85], 0.06, beam=beam), beam=replace(beam, sigma=sigma))
+    assert distance(track, 0.85, 0.06)[0] < 0.005
+
+
 def test_bad_arguments():
     tracker = bt.Tracker(ARRAY, BEAM, step_rms=0.01)
     for step_rms in -1, np.nan, np.inf:

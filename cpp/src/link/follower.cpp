@@ -317,8 +317,24 @@ double Follower::refine(const Buffer<double>& counts, const Exposure& exposure,
 void Follower::search(const Buffer<double>& counts, const Exposure& exposure) noexcept {
   std::optional<Sighting> sighting = acquisition_.add(counts, exposure);
   if (!sighting) sighting = guess_flood(counts, exposure);
-  if (sighting) return try_out(*sighting, exposure);
-  if (learns_background_) background_.learn(exposure.photons, exposure.slots);
+  if (!sighting) {
+    if (learns_background_) background_.learn(exposure.photons, exposure.slots);
+    return;
+  }
+  try_out(*sighting, exposure);
+  if (input_ == Input::Frames && locked() && sighting->exposure.time == exposure.time) {
+    refit_width(counts, exposure);
+  }
+}
+
+// A sighting takes the width as given, which the very frame may refute. That frame must not count
+// twice, so the fit begins in doubt.
+void Follower::refit_width(const Buffer<double>& counts, const Exposure& exposure) noexcept {
+  const Target sighted = known_;
+  patch_.place(spot_of(known_.motion.after(0), known_), Window::whole(*cells_));
+  known_.motion.shift(Vector::Zero(), beam_.sigma_x * beam_.sigma_y);
+  correct(counts, exposure);
+  if (known_.widening == sighted.widening) known_ = sighted;
 }
 
 // Where shape cannot tell the beam from background, its pulses still can: a trial will show.

@@ -67,6 +67,7 @@ class Follower {
   double correct(const Buffer<double>& counts, const Exposure& exposure) noexcept;
   double refine(const Buffer<double>& counts, const Exposure& exposure, Target prior) noexcept;
   void search(const Buffer<double>& counts, const Exposure& exposure) noexcept;
+  void refit_width(const Buffer<double>& counts, const Exposure& exposure) noexcept;
   void look_for_rival(const Buffer<double>& counts, const Exposure& exposure) noexcept;
   [[nodiscard]] std::optional<Sighting> guess_flood(const Buffer<double>& counts,
                                                     const Exposure& exposure) const noexcept;
