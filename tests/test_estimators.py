@@ -101,6 +101,8 @@ def test_a_bad_frame_spoils_only_itself(each_instruction_set, estimator, bad):
 def test_an_entry_hidden_by_a_masked_array_is_not_read():
     counts = np.ma.masked_array(np.ones((2, 2)), [[1, 0], [0, 0]])
     assert bt.Centroid(bt.DetectorArray((2, 2))).estimate(counts).status == bt.Status.INVALID
+    listed = bt.Centroid(bt.DetectorArray((2, 2))).estimate([counts.data, counts])
+    assert listed.status.tolist() == [bt.Status.OK, bt.Status.INVALID]
 
 
 def test_an_empty_frame_gives_the_middle(estimator):

@@ -3,6 +3,7 @@
 import numbers
 import operator
 import secrets
+from collections.abc import Set
 from typing import Any, TypeVar
 
 import numpy as np
@@ -53,7 +54,14 @@ def seed_of(seed: object) -> int:
     return secrets.randbits(64) if seed is None else integer("seed", seed, 0, 2**64 - 1)
 
 
+def ordered(name: str, value: _T) -> _T:
+    if isinstance(value, Set):
+        raise TypeError(f"{name} must be in order, as a tuple or a list is and a set is not")
+    return value
+
+
 def pair(name: str, value: Any, parts: str) -> tuple[Any, Any]:
+    value = ordered(name, value)
     try:
         first, second = value
     except TypeError:
@@ -71,7 +79,9 @@ def point(name: str, value: object) -> tuple[float, float]:
 def real_array(name: str, values: Any) -> NDArray[Any]:
     """Return `values` as a plain array in their own type, with NaN for masked entries."""
     try:
-        array = np.asanyarray(values)
+        # NumPy would drop the masks of a list of masked frames.
+        masked = isinstance(values, list | tuple) and any(hasattr(part, "mask") for part in values)
+        array = np.ma.array(values) if masked else np.asanyarray(values)
     except ValueError:
         raise ValueError(f"{name} must have rows of equal length") from None
     if array.dtype.kind not in "buif":

@@ -86,3 +86,16 @@ def test_a_wrong_scene_is_named(function):
 def test_a_wrong_argument_is_named(name, call):
     with pytest.raises((TypeError, ValueError), match=name):
         call()
+
+
+@pytest.mark.parametrize(
+    ("name", "call"),
+    [
+        ("free", lambda: bt.fisher_information(*SCENE, free={"signal", "background"})),
+        ("assumed", lambda: bt.symbol_error(*SCENE, assumed={0.5, 0.25})),
+        ("shape", lambda: bt.DetectorArray({5, 4})),
+    ],
+)
+def test_a_set_is_refused_where_order_matters(name, call):
+    with pytest.raises(TypeError, match=f"^{name} must be in order"):
+        call()

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._arguments import Floats, positions
+from .._arguments import Floats, ordered, positions
 from .._model import Beam, DetectorArray, free_names, native_free
 from .scene import efficiency_map, native_model, noise_means
 
@@ -33,7 +33,7 @@ def fisher_information(
     >>> bt.fisher_information(array, beam, [0.1, 0.2], 0, free=["signal"]).shape
     (2, 3, 3)
     """
-    model, names = native_model(array, beam), free_names(free)
+    model, names = native_model(array, beam), free_names(ordered("free", free))
     xs, ys = positions(x, y)
     full = _core.analysis.fisher_information(*model, native_free(names), xs, ys)
     rows = np.array([0, 1, *(_CORE_ROWS[name] for name in names)])
