@@ -119,7 +119,8 @@ py::array_t<double> weights_at(const DetectorArray& array, const Beam& beam, con
 }
 
 py::array_t<double> slot_sum_atoms(const Dense<double>& table, double resolution,
-                                   double empty_scale, double pulsed_scale, double ceiling) {
+                                   double empty_scale, double pulsed_scale, double tilted_scale,
+                                   double slope, double ceiling) {
   const auto rows = table.unchecked<2>();
   std::vector<detail::WeightGroup> groups;
   groups.reserve(static_cast<std::size_t>(rows.shape(0)));
@@ -127,7 +128,8 @@ py::array_t<double> slot_sum_atoms(const Dense<double>& table, double resolution
     groups.push_back({rows(i, 0), rows(i, 1), rows(i, 2)});
   }
   const auto atoms = interruptibly([&](const std::function<bool()>& cancelled) {
-    return detail::slot_sums(groups, {resolution, empty_scale, pulsed_scale, ceiling, cancelled});
+    return detail::slot_sums(
+        groups, {resolution, empty_scale, pulsed_scale, tilted_scale, slope, ceiling, cancelled});
   });
   py::array_t<double> out({atoms.size(), std::size_t{2}});
   double* row = out.mutable_data();

@@ -115,6 +115,38 @@ def test_deep_tails_match_laplaces_inversion(array, levels, assumed):
     assert bt.symbol_error(*scene, order=2, assumed=assumed) == within_promise(expected)
 
 
+@pytest.mark.parametrize("side", [1, 4, 64])
+@pytest.mark.parametrize("order", [2, 256])
+def test_a_lattice_resolves_a_faint_beam_on_the_brightest_background(side, order, monkeypatch):
+    # Listing the sums instead would take many seconds.
+    monkeypatch.delattr("beamtrack._analysis.decision._from_atoms")
+    scene = paper_array(side), bt.Beam(0.2, 1e6, 1e11), 0.1, 0.05
+    # Both sums are then Gaussian, with one variance.
+    u = np.linspace(-12, 12, 2001)
+    lead = u + math.sqrt(2) * symbol_errors.separation(*scene)
+    lost = 1 - np.array([1 - math.erfc(at / math.sqrt(2)) / 2 for at in lead]) ** (order - 1)
+    expected = lost @ np.exp(-(u**2) / 2) / np.exp(-(u**2) / 2).sum()
+    assert bt.symbol_error(*scene, order=order) == within_promise(expected)
+
+
+@pytest.mark.parametrize(
+    ("beam", "assumed"), [(bt.Beam(0.2, 31, 0.4), (0.35, 0.3)), (bt.Beam(0.3, 20, 2), (0.1, 0.5))]
+)
+@pytest.mark.parametrize("listed", [False, True])
+def test_many_cells_with_few_photons_match_the_recursion(beam, assumed, listed, monkeypatch):
+    if listed:
+        monkeypatch.setattr("beamtrack._analysis.decision._on_lattices", lambda *_: None)
+    scene = paper_array(32), beam, 0.41, 0.33
+    expected = symbol_errors.by_recursion(*scene, 16, assumed)
+    assert bt.symbol_error(*scene, assumed=assumed) == within_promise(expected)
+
+
+def test_short_lists_of_sums_are_refined_past_a_chance_agreement():
+    scene, assumed = (paper_array(3), bt.Beam(0.4, 1.91, 0.038), 0.3373, -0.3239), (0.9005, -1.0149)
+    expected = symbol_errors.by_enumeration(*scene, 16, assumed, negligible=1e-8)
+    assert bt.symbol_error(*scene, assumed=assumed) == pytest.approx(expected, rel=1e-3)
+
+
 @pytest.mark.parametrize("background", [0.01, 1])
 def test_a_far_off_position_matches_simulation(background):
     scene, assumed = (paper_array(4), bt.Beam(0.2, 10, background), 0.6, 0.55), (-0.7, -0.6)

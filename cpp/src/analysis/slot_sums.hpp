@@ -24,6 +24,8 @@ struct SlotSumOptions {
   double resolution = 0.01;  ///< The share of a tail that may be moved to neighbouring values.
   double empty_scale = 1;    ///< Upper tails of the empty slot far below this matter little.
   double pulsed_scale = 1;   ///< Likewise for lower tails of the pulse's slot.
+  double tilted_scale = 1;   ///< Likewise for either slot's masses under Chernoff's tilt.
+  double slope = 1;          ///< Of that tilt.
   double ceiling = 1e300;    ///< Sums above this, which no empty slot reaches, are left out.
   std::function<bool()> cancelled{};
 };

@@ -16,7 +16,10 @@ _TOLERANCE = 4e-4  # Between two resolutions; a fifth of the error that is promi
 _LATTICES = 2**11, 2**13, 2**15, 2**17
 _RESOLUTIONS = 0.25, 0.05, 0.02, 0.008, 0.003, 0.001
 _SAME_WEIGHT = 1e-12  # Cells that mirror each other differ by this much in rounding.
+_FEW_WEIGHTS = 256
+_SHORT_LIST = 10**5  # Sums times weights: a few milliseconds.
 _SMALLEST = 1e-280
+_SMOOTH = 15  # A variance, in steps squared, from which a sum can be shifted by part of a step.
 
 
 class _Groups(NamedTuple):
@@ -125,12 +128,14 @@ def _on_lattices(groups: _Groups, tilt: _Tilt, order: int, matched: bool) -> flo
     """Return the error once finer lattices agree on it, or None if they cannot be trusted."""
     coarse, coarse_ties = _on_lattice(groups, tilt, order, _LATTICES[0])
     doubts = [0.0] if matched else []
+    # Many weights are slow to list, and their ties' hidden orders mostly cancel.
+    allowance = 1 if len(groups.weight) <= _FEW_WEIGHTS else 3
     for points in _LATTICES[1:]:
         error, ties = _on_lattice(groups, tilt, order, points)
         if not error > 1e-9 * math.exp(tilt.log_bound):  # Lost in the FFT's rounding.
             return None
         # The ties of a smooth distribution shrink with the step. Others hide an order.
-        hidden = 0.0 if matched else abs(4 * ties - coarse_ties) / 3
+        hidden = 0.0 if matched else abs(4 * ties - coarse_ties) / 3 / allowance
         doubts.append(max(hidden, abs(error - coarse)))
         if _settled(doubts, error):
             return error
@@ -142,7 +147,7 @@ def _on_lattices(groups: _Groups, tilt: _Tilt, order: int, matched: bool) -> flo
 
 
 def _on_lattice(groups: _Groups, tilt: _Tilt, order: int, points: int) -> tuple[float, float]:
-    """Return the error, and the probability of a tie for the lead."""
+    """Return the error, and the probability of a tie for the lead whose order could matter."""
     weight = groups.weight
     both = tilt.empty_rates, tilt.pulsed_rates
     means = [float(weight @ rates) for rates in both]
@@ -160,36 +165,74 @@ def _on_lattice(groups: _Groups, tilt: _Tilt, order: int, points: int) -> tuple[
         pulsed *= np.exp(np.minimum(tilt.log_bound - log_untilt, 30))
     above = _mass_above(empty)
     ties = _any_of(order - 1, above + empty) - _any_of(order - 1, above)
-    return float(pulsed @ _losing(above, empty, order)), float(pulsed @ ties)
+    # A pulse without photons is one more empty slot, and fares the same however ties are ordered.
+    lit = pulsed - math.exp(-groups.pulse.sum()) * empty
+    return float(pulsed @ _losing(above, empty, order)), float(lit @ ties)
 
 
 def _compound(steps: Floats, rates: Floats, points: int) -> Floats:
     """Return the distribution, modulo `points`, of a sum of Poisson counts times `steps`."""
+    jumps = np.zeros(points)
+    phase: float | Floats = 0.0
+    short = steps < 1
+    if rates[short] @ steps[short] ** 2 > _SMOOTH:
+        # So many short jumps make a bell, which a drift and jumps of ±1 match to its third moment.
+        mean, variance, skew = (rates[short] @ steps[short] ** power for power in (1, 2, 3))
+        jumps[1], jumps[-1] = (variance + skew) / 2, (variance - skew) / 2
+        phase = 2 * np.pi * np.fft.rfftfreq(points) * ((mean - skew) % points)
+        steps, rates = steps[~short], rates[~short]
     # Each rate is shared among three lattice points so as to keep the sum's mean and variance.
     middle = np.maximum(np.rint(steps), 1)
     offset = steps - middle
     shares = offset * (offset - 1) / 2, 1 - offset**2, offset * (offset + 1) / 2
-    jumps = np.zeros(points)
     for shift, share in enumerate(shares, -1):
         jumps += np.bincount((middle.astype(int) + shift) % points, rates * share, points)
     jumps[0] = -jumps[1:].sum()
-    return np.fft.irfft(np.exp(np.fft.rfft(jumps)), points)
+    return np.fft.irfft(np.exp(np.fft.rfft(jumps) - 1j * phase), points)
+
+
+def _fewer_weights(groups: _Groups, tilt: _Tilt, resolution: float) -> Floats:
+    """Return rows of a weight and its mean counts in an empty slot and in the pulse's.
+
+    Groups with few of the photons that cause errors are shared out between the weights around them.
+    """
+    weight, noise, pulse = groups
+    importance = noise / np.cumsum(noise[::-1])[::-1] + tilt.slope / 4 * np.diff(weight, prepend=0)
+    for rates in tilt.empty_rates, tilt.pulsed_rates:
+        importance += rates / min(rates.sum(), 1.0)
+    run = np.floor(np.cumsum(importance) / resolution)
+    starts = np.flatnonzero(np.diff(run, prepend=-1, append=math.inf))
+    # A heavy group keeps its neighbours, or light ones that it always beats would come to tie it.
+    heavy = np.flatnonzero(importance > resolution)
+    kept = np.concatenate([starts, heavy - 1, heavy, heavy + 1])
+    nodes = weight[np.unique(kept.clip(0, len(weight) - 1))]
+    low = np.searchsorted(nodes, weight, side="right") - 1
+    up = (weight - nodes[low]) / np.diff(nodes, append=math.inf)[low]
+    shared = (
+        np.bincount(low, means * (1 - up)) + np.roll(np.bincount(low, means * up), 1)
+        for means in (noise, noise + pulse)
+    )
+    return np.stack([nodes, *shared], axis=1)
 
 
 def _from_atoms(groups: _Groups, tilt: _Tilt, order: int) -> float:
-    table = np.stack([groups.weight, groups.noise, groups.noise + groups.pulse], axis=1)
-    # Each pass scales its tails by the error before. A pulse without photons gives a first floor.
-    error = max(math.exp(-groups.pulse.sum()) / 2, 1e-25 * math.exp(tilt.log_bound))
+    # Each pass scales its tails by the error before. A pulse without photons gives a floor.
+    bound = math.exp(tilt.log_bound)
+    floor = max(math.exp(-groups.pulse.sum()) / 2, _SMALLEST)
+    error = 1e-3 * bound
     slopes = np.geomspace(1e-6, 300, 60)
     cumulants = np.array([groups.noise @ np.expm1(slope * groups.weight) for slope in slopes])
     doubts = []
     for resolution in _RESOLUTIONS:
-        before = max(error, _SMALLEST)
+        before = max(error, floor)
         ceiling = np.min((cumulants - math.log(1e-6 * before / order)) / slopes)  # By Chernoff.
-        atoms = _core.analysis.slot_sums(table, resolution, before / order, before, ceiling)
-        empty, pulsed = atoms.T
+        table = _fewer_weights(groups, tilt, resolution)
+        scales = before / order, before, before / order / bound
+        empty, pulsed = _core.analysis.slot_sums(table, resolution, *scales, tilt.slope, ceiling).T
         error = float(pulsed @ _losing(_mass_above(empty), empty, order))
         doubts.append(abs(error - before))
-        if resolution <= _RESOLUTIONS[2] and _settled(doubts, error):
+        # Short lists converge erratically, and cost little to refine.
+        cheap = len(empty) * len(table) < _SHORT_LIST
+        if resolution <= _RESOLUTIONS[2] and not cheap and _settled(doubts, error):
             break
     return error
