@@ -107,8 +107,12 @@ FisherInformation CramerRao::information(Point position) {
 Covariance CramerRao::bound(Point position) {
   const kernels::CellSums sums = state_->sums_at(position);
   if (state_->signal < kLeastSignal) return {kInfinity, 0, kInfinity};
-  return detail::cells_of(state_->array)
-      .to_user_units(detail::position_covariance(sums, sums, state_->freedom, state_->spot));
+  Covariance least =
+      detail::cells_of(state_->array)
+          .to_user_units(detail::position_covariance(sums, sums, state_->freedom, state_->spot));
+  // The change of unit can overflow too.
+  if (std::isinf(least.xx) || std::isinf(least.yy)) least.xy = 0;
+  return least;
 }
 
 }  // namespace beamtrack
