@@ -26,6 +26,7 @@ const Kernels& BEAMTRACK_KERNELS() {
       .dot = dot,
       .profile = profile,
       .profiles = profiles,
+      .series_profiles = series_profiles,
       .tile_profile = tile_profile,
       .sum_cells =
           {

@@ -60,6 +60,17 @@ struct ProfileJob {
   Index stride;
 };
 
+constexpr int kSeriesTerms = 9;
+
+/// A profile from its Taylor series about a nearby centre.
+struct SeriesJob {
+  const double* terms;  ///< [term][cell]
+  Index term_stride;
+  double shift;  ///< From that centre to the beam's, in sigmas.
+  Index count;
+  double* profile;
+};
+
 // ---- Sums over the cells ----
 
 /// Positions are in sigmas, signal and widths in logs, and background in photons a cell.
@@ -184,6 +195,8 @@ struct Kernels {
   void (*profile)(const ProfileJob&);
   /// Two at once, which hides their latency.
   void (*profiles)(const ProfileJob&, const ProfileJob&);
+  /// Likewise, up to `kByCentreTwice` if `stride` is not 0.
+  void (*series_profiles)(const SeriesJob&, const SeriesJob&, Index stride);
   /// The shares, as [cell][kTileSide], of beams that lie `shifts` further along.
   void (*tile_profile)(const ProfileJob&, const double* shifts);
   void (*sum_cells[kLosses][kDerivativeSets])(const CellsJob&, CellSums&);

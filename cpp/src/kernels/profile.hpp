@@ -97,6 +97,33 @@ inline void profiles(const ProfileJob& x, const ProfileJob& y) {
   if (i < longer.count) profile_from(longer, i);
 }
 
+BEAMTRACK_INLINE void series_profile(const SeriesJob& job, Index stride) {
+  const Doubles shift(job.shift);
+  for (Index i = 0; i < job.count; i += kDoubles) {
+    const auto term = [&](int power) { return load(job.terms + power * job.term_stride + i); };
+    Doubles half_bend = term(kSeriesTerms - 1);
+    Doubles slope = half_bend;
+    Doubles share = xsimd::fma(slope, shift, term(kSeriesTerms - 2));
+    slope = xsimd::fma(slope, shift, share);
+    share = xsimd::fma(share, shift, term(kSeriesTerms - 3));
+    for (int power = kSeriesTerms - 4; power >= 0; --power) {
+      half_bend = xsimd::fma(half_bend, shift, slope);
+      slope = xsimd::fma(slope, shift, share);
+      share = xsimd::fma(share, shift, term(power));
+    }
+    share.store_unaligned(job.profile + i);
+    if (stride == 0) continue;
+    slope.store_unaligned(job.profile + kByCentre * stride + i);
+    (half_bend + half_bend).store_unaligned(job.profile + kByCentreTwice * stride + i);
+  }
+}
+
+BEAMTRACK_FLATTEN inline void series_profiles(const SeriesJob& x, const SeriesJob& y,
+                                              Index stride) {
+  series_profile(x, stride);
+  series_profile(y, stride);
+}
+
 BEAMTRACK_FLATTEN inline void tile_profile(const ProfileJob& shared, const double* shifts) {
   const ProfileJob job = shared;  // A local copy is known not to change when shares are stored.
   const bool cells_touch = job.half_width == 0.5;

@@ -2,17 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <memory>
 #include <numbers>
 
-#include "model/cells.hpp"
+#include "model/share_table.hpp"
 
 namespace beamtrack::detail {
-
-/// A run of cells along one axis.
-struct Span {
-  Index first = 0;
-  Index count = 0;
-};
 
 /// The cells of an axis of `length` that overlap [low, high]; at least the nearest one.
 inline Span cells_between(double low, double high, Index length) noexcept {
@@ -53,6 +48,15 @@ class Footprint {
         stride_(round_up(std::max(cells.rows, cells.cols), kernels::kSpare)),
         profiles_(2 * stride_ * kernels::kProfileRows) {}
 
+  /// Speeds up `place` for this beam's widths and this reach.
+  void tabulate(const Spot& beam, double reach) {
+    table_x_ = std::make_shared<const ShareTable>(*cells_, beam.sigma_x, reach);
+    table_y_ = beam.sigma_x == beam.sigma_y
+                   ? table_x_
+                   : std::make_shared<const ShareTable>(*cells_, beam.sigma_y, reach);
+    tabulated_ = {beam.sigma_x, beam.sigma_y, reach};
+  }
+
   /// Takes the beam as zero beyond `reach` sigmas. With `crop`, the job covers only the cells
   /// within that reach. It stays valid until the next call.
   kernels::CellsJob place(const Spot& spot, kernels::Derivatives derivatives, double reach,
@@ -66,15 +70,21 @@ class Footprint {
     const Span y = along(spot.y, spot.sigma_y, cells_->rows);
     double* const profile_x = profiles_.data();
     double* const profile_y = profile_x + stride_ * kernels::kProfileRows;
-    kernels_->profiles(
-        profile_job(*cells_, x, spot.x, spot.sigma_x, reach, profile_x, rows, stride_),
-        profile_job(*cells_, y, spot.y, spot.sigma_y, reach, profile_y, rows, stride_));
+    if (derivatives != kernels::kAll && tabulated_ == Shape{spot.sigma_x, spot.sigma_y, reach} &&
+        table_x_->covers(x, spot.x) && table_y_->covers(y, spot.y)) {
+      kernels_->series_profiles(table_x_->job(x, spot.x, profile_x),
+                                table_y_->job(y, spot.y, profile_y), rows > 1 ? stride_ : 0);
+    } else {
+      kernels_->profiles(
+          profile_job(*cells_, x, spot.x, spot.sigma_x, reach, profile_x, rows, stride_),
+          profile_job(*cells_, y, spot.y, spot.sigma_y, reach, profile_y, rows, stride_));
+    }
     return cells_job(*cells_, spot, x, y, counts, profile_x, profile_y, stride_);
   }
 
   /// Every cell's mean count.
-  void means(const Spot& spot, Buffer<double>& out) noexcept {
-    kernels_->means(place(spot, kernels::kNone, kFullReach, false), out.data());
+  void means(const Spot& spot, Buffer<double>& out, double reach = kFullReach) noexcept {
+    kernels_->means(place(spot, kernels::kNone, reach, false), out.data());
   }
 
   static kernels::CellsJob cells_job(const Cells& cells, const Spot& spot, Span x, Span y,
@@ -97,10 +107,20 @@ class Footprint {
   }
 
  private:
+  struct Shape {
+    double sigma_x;
+    double sigma_y;
+    double reach;
+    bool operator==(const Shape&) const = default;
+  };
+
   const Cells* cells_;
   const kernels::Kernels* kernels_;
   Index stride_;
   Buffer<double> profiles_;
+  Shape tabulated_{0, 0, -1};
+  std::shared_ptr<const ShareTable> table_x_;
+  std::shared_ptr<const ShareTable> table_y_;
 };
 
 }  // namespace beamtrack::detail

@@ -9,23 +9,34 @@
 
 namespace beamtrack {
 
+namespace {
+
+/// In sigmas: further out, a beam of `kMaxMean` gives under 1e-28 photons.
+constexpr double kDrawnReach = 14;
+
+}  // namespace
+
 struct Simulator::State {
   DetectorArray array;
   const kernels::Kernels* kernels;
   detail::Footprint footprint;
   detail::Spot spot;
   std::uint64_t seed;
+  double drawn_reach;
   detail::Buffer<double> means;
   Point placed_at{std::numeric_limits<double>::quiet_NaN(), 0};
+  double placed_reach = 0;
 
-  bool place(Point position, std::size_t frame_size) noexcept {
+  bool place(Point position, double reach, std::size_t frame_size) noexcept {
     if (frame_size != array.size()) return false;
-    if (position.x == placed_at.x && position.y == placed_at.y) return true;
+    if (position.x == placed_at.x && position.y == placed_at.y && reach == placed_reach)
+      return true;
     if (!std::isfinite(position.x) || !std::isfinite(position.y)) return false;
     const Point centre = detail::cells_of(array).to_cell_units(position);
     spot.x = centre.x;
     spot.y = centre.y;
-    footprint.means(spot, means);
+    footprint.means(spot, means, reach);
+    placed_reach = reach;
     placed_at = position;
     return true;
   }
@@ -35,9 +46,12 @@ Simulator::Simulator(const DetectorArray& array, const Beam& beam, std::uint64_t
   const detail::Cells& cells = detail::cells_of(array);
   detail::require(std::isfinite(beam.signal() + beam.background()), "signal plus background",
                   "finite", beam.signal() + beam.background());
-  state_ =
-      std::make_unique<State>(State{array, &kernels::active(), detail::Footprint(cells),
-                                    cells.spot_of(beam), seed, detail::Buffer<double>(cells.size)});
+  const bool has_far_photons = beam.signal() * cells.largest_gain > kMaxMean;
+  const double reach = has_far_photons ? detail::Footprint::kFullReach : kDrawnReach;
+  state_ = std::make_unique<State>(State{array, &kernels::active(), detail::Footprint(cells),
+                                         cells.spot_of(beam), seed, reach,
+                                         detail::Buffer<double>(cells.size)});
+  if (!has_far_photons) state_->footprint.tabulate(state_->spot, reach);
 }
 
 Simulator::Simulator(const Simulator& other) : state_(std::make_unique<State>(*other.state_)) {}
@@ -50,13 +64,13 @@ Simulator& Simulator::operator=(const Simulator& other) {
 Simulator::~Simulator() = default;
 
 bool Simulator::expected_counts(Point position, std::span<double> means) noexcept {
-  if (!state_->place(position, means.size())) return false;
+  if (!state_->place(position, detail::Footprint::kFullReach, means.size())) return false;
   std::ranges::copy(state_->means, means.begin());
   return true;
 }
 
 bool Simulator::draw(Point position, std::uint64_t frame, std::span<std::int64_t> counts) noexcept {
-  return state_->place(position, counts.size()) &&
+  return state_->place(position, state_->drawn_reach, counts.size()) &&
          detail::draw_poisson(*state_->kernels, state_->means,
                               detail::Random(state_->seed, detail::Purpose::Counts, frame),
                               counts.data());

@@ -48,7 +48,9 @@ Objective::Objective(const Cells& cells, const Spot& beam, kernels::Loss loss,
     has_noiseless_cell_ = has_noiseless_cell_ || noise == 0;
     contrast_ = std::max(contrast_, beam.signal * cells.gain[cell] / (noise + floor_));
   }
-  if (freedom.count() == 2) reach_ = reach(1e-11);
+  if (freedom.count() > 2) return;
+  reach_ = reach(1e-11);
+  footprint_.tabulate(beam, reach_);
 }
 
 double Objective::reach(double precision) const noexcept {
