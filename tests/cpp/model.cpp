@@ -2,10 +2,12 @@
 
 #include <doctest/doctest.h>
 
+#include <algorithm>
 #include <cmath>
 #include <numbers>
 #include <vector>
 
+#include "model/footprint.hpp"
 #include "model/random.hpp"
 
 namespace beamtrack {
@@ -23,6 +25,37 @@ TEST_CASE("mean counts match the standard library's error function") {
   for (std::size_t col = 0; col < means.size(); ++col) {
     const double expected = 7 * share(0.4) * share(std::abs(static_cast<double>(col) - 39.2));
     CHECK(std::abs(means[col] / expected - 1) < 1e-11);
+  }
+}
+
+TEST_CASE("a tabulated profile matches the error function") {
+  const DetectorArray array(5, 40, {.fill = 0.8});
+  const detail::Cells& cells = detail::cells_of(array);
+  for (const double sigma : {0.1, 0.37, 1.0, 9.0, 500.0}) {
+    constexpr double kReach = 14;
+    detail::Spot spot{.signal = 1, .sigma_x = sigma, .sigma_y = 1.3 * sigma};
+    detail::Footprint direct(cells);
+    detail::Footprint tabulated(cells);
+    tabulated.tabulate(spot, kReach);
+    double worst = 0;
+    for (int i = 0; i <= 199; ++i) {
+      spot.x = cells.width() * i / 199;
+      spot.y = cells.height() * i / 199;
+      const kernels::CellsJob exact = direct.place(spot, kernels::kPosition, kReach + 2, false);
+      const kernels::CellsJob series = tabulated.place(spot, kernels::kPosition, kReach, false);
+      const auto compare = [&](const double* given, const double* wanted, kernels::Index count) {
+        for (kernels::Index cell = 0; cell < count; ++cell) {
+          for (const int row : {0, 1, 2}) {
+            const kernels::Index at = row * exact.profile_stride + cell;
+            const double allowed = row == 0 ? std::min(1e-13, 1e-6 * wanted[at] + 1e-42) : 1e-9;
+            worst = std::max(worst, std::abs(given[at] - wanted[at]) / allowed);
+          }
+        }
+      };
+      compare(series.profile_x, exact.profile_x, cells.cols);
+      compare(series.profile_y, exact.profile_y, cells.rows);
+    }
+    CHECK(worst < 1);
   }
 }
 

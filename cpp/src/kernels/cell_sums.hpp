@@ -22,6 +22,10 @@ BEAMTRACK_INLINE CellTerms cell_terms(Doubles count, Doubles reference, Doubles 
     const auto [log, per_mean] = log_ratio(mean, reference);
     const Doubles ratio = count * per_mean;
     return {xsimd::fms(count, log, excess), ratio - 1.0, ratio * per_mean};
+  } else if constexpr (kLoss == kPoissonSlope) {
+    const Doubles per_mean = 1.0 / mean;
+    const Doubles ratio = count * per_mean;
+    return {zero, ratio - 1.0, ratio * per_mean};
   } else if constexpr (kLoss == kSquares) {
     return {excess * (count - reference - excess * 0.5), count - mean, Doubles(1.0)};
   } else if constexpr (kLoss == kFisher) {
@@ -40,7 +44,7 @@ constexpr int kRowY[kParameters] = {kShare, kByCentre, kShare, kFlat, kShare, kB
 
 template <Loss kLoss, Derivatives kDerivatives>
 BEAMTRACK_FLATTEN void sum_cells(const CellsJob& job, CellSums& sums) {
-  constexpr bool kHasSlope = kLoss == kPoisson || kLoss == kSquares;
+  constexpr bool kHasSlope = kLoss == kPoisson || kLoss == kSquares || kLoss == kPoissonSlope;
   constexpr int kFitted = kDerivatives == kAll ? kParameters : (kDerivatives == kPosition ? 2 : 0);
   constexpr int kRows = kDerivatives == kAll ? kProfileRows : (kDerivatives == kPosition ? 3 : 1);
   const Doubles zero(0.0);

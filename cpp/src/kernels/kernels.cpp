@@ -37,6 +37,7 @@ const Kernels& BEAMTRACK_KERNELS() {
               {nullptr, sum_cells<kFisher, kPosition>, sum_cells<kFisher, kAll>},
               {nullptr, sum_cells<kSquaresSlope, kPosition>, sum_cells<kSquaresSlope, kAll>},
               {nullptr, sum_cells<kSquaresVariance, kPosition>, sum_cells<kSquaresVariance, kAll>},
+              {nullptr, sum_cells<kPoissonSlope, kPosition>, nullptr},
           },
       .means = means,
       .tile = {tile<kCrossed>, tile<kPaired>},

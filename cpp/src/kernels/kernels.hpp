@@ -83,6 +83,7 @@ enum Loss : std::uint8_t {
   kFisher,           ///< value Σ (z − m)²/m, curvature Σ ∇m ∇mᵀ/m
   kSquaresSlope,     ///< curvature Σ ∇m ∇mᵀ
   kSquaresVariance,  ///< curvature Σ m ∇m ∇mᵀ
+  kPoissonSlope,     ///< the derivatives of `kPoisson`, without the logs of its value
   kLosses,
 };
 

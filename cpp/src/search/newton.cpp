@@ -18,6 +18,7 @@ using kernels::kY;
 constexpr int kMaxSteps = 600;
 constexpr double kFirstRadius = 0.6;
 constexpr double kLargestRadius = 2;
+constexpr double kUncheckedStep = 0.15;
 constexpr double kShortStep = 0.01;
 /// A generous bound on the square of the third derivative over the second.
 constexpr double kBendiness = 400;
@@ -46,6 +47,13 @@ class Climber {
   Optimum climb(Spot spot, const Optimum& best) noexcept {
     if (objective_.cancelled()) return {.spot = spot};
     kernels::CellSums sums;
+    if (kSize == 2 && objective_.loss() == kernels::kPoisson && !std::isfinite(best.value)) {
+      // The first climb's first step needs no value to check it by, unless it is long.
+      objective_.expand(spot, kernels::kPoissonSlope, sums);
+      const Model first = model_at(spot, sums);
+      const typename Model::Step step = first.best_step(kUncheckedStep, 0);
+      if (step.is_newton) spot = moved(spot, step.by, first);
+    }
     objective_.expand(spot, sums);
     double value = sums.value;
     if (!std::isfinite(value)) return {.spot = spot};

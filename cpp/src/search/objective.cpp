@@ -104,9 +104,9 @@ double Objective::value(const Spot& spot, kernels::Loss loss) noexcept {
   return sums.value;
 }
 
-void Objective::expand(const Spot& spot, kernels::CellSums& sums) noexcept {
+void Objective::expand(const Spot& spot, kernels::Loss loss, kernels::CellSums& sums) noexcept {
   const kernels::Derivatives derivatives = freedom_.derivatives();
-  kernels_->sum_cells[loss_][derivatives](place(spot, derivatives, true), sums);
+  kernels_->sum_cells[loss][derivatives](place(spot, derivatives, true), sums);
   freedom_.tie(sums);
 }
 

@@ -40,7 +40,8 @@ class Objective {
   double value(const Spot& spot) noexcept { return value(spot, loss_); }
   double value(const Spot& spot, kernels::Loss loss) noexcept;
   /// The value, with its derivatives by the free parameters.
-  void expand(const Spot& spot, kernels::CellSums& sums) noexcept;
+  void expand(const Spot& spot, kernels::CellSums& sums) noexcept { expand(spot, loss_, sums); }
+  void expand(const Spot& spot, kernels::Loss loss, kernels::CellSums& sums) noexcept;
 
   struct Quality {
     Covariance covariance;  ///< In cell units.
