@@ -1,4 +1,7 @@
+# Clang, since GCC takes many minutes to instrument the kernels. The sanitizers need fixed addresses
+# on kernels that randomise many bits.
 for sanitizers in address,undefined thread; do
-  build_and_test "sanitize-${sanitizers%,*}" -DCMAKE_CXX_COMPILER=g++ -DCMAKE_BUILD_TYPE=None \
+  build_and_test "sanitize-${sanitizers%,*}" -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_BUILD_TYPE=None \
+    -DCMAKE_TEST_LAUNCHER="setarch;-R" \
     -DCMAKE_CXX_FLAGS="-O1 -g1 -D_GLIBCXX_ASSERTIONS -fsanitize=$sanitizers -fno-sanitize-recover=all"
 done

@@ -1,5 +1,6 @@
 # Installs the system packages and the tools.
-packages=(clang doctest-dev g++ g++-aarch64-linux-gnu git libeigen3-dev libxsimd-dev qemu-user)
+packages=(clang doctest-dev g++ g++-aarch64-linux-gnu git libclang-rt-dev libeigen3-dev libxsimd-dev
+  qemu-user)
 if [[ $(dpkg-query -W -f '${db:Status-Status}\n' "${packages[@]}" 2>&1 | sort -u) != installed ]]; then
   as_root=()
   [[ $EUID -eq 0 ]] || as_root=(sudo)

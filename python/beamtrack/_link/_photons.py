@@ -1,5 +1,8 @@
 """Drawing the photons of a run of symbols."""
 
+# Otherwise the annotations would import numpy.random.
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import replace

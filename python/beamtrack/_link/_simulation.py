@@ -1,5 +1,8 @@
 """A PPM link whose beam moves and fades."""
 
+# Otherwise the annotations would import numpy.random.
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 from fractions import Fraction
