@@ -1,4 +1,11 @@
-"""Every row of the measured data's table, from the command line."""
+"""Other people's measurements, against independent SciPy fits, from the command line.
+
+Each folder is cut from a public repository, under the MIT licence:
+
+pilatus-moving, pilatus-static: DiamondLightSource/islatu 3b1abf0, scans 372528 and 380404.
+chandra: StingraySoftware/stingray 840569c, chandra_test.fits.
+spad-dark: LabPresse/SP2T.jl b9bb9c7, darkcounts.jld2.
+"""
 
 import numpy as np
 import pytest
