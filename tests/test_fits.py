@@ -231,3 +231,12 @@ def test_one_row_says_nothing_of_y_when_the_signal_is_unknown():
     assert fit.x == pytest.approx(1, abs=1e-4)
     assert np.isfinite(fit.covariance[0, 0])
     assert fit.covariance[1, 1] == np.inf
+
+
+def test_a_vanishing_background_does_not_pin_an_unknown_beam_to_the_edge():
+    array, beam = bt.DetectorArray((4, 7)), bt.Beam(0.6, 47_000, 0)
+    x, y = np.random.default_rng(0).uniform((2.5, 1), (3.5, 2), (500, 2)).T
+    counts = bt.simulate(array, beam, x, y, seed=0)
+    fit = bt.MaximumLikelihood(array).estimate(counts)
+    at_truth = estimators.objective("poisson", counts, model.means(array, beam, x, y))
+    assert (reached("poisson", array, counts, fit) > at_truth - 1e-3).all()

@@ -37,7 +37,11 @@ class Quadratic {
                 (high(i) == 0 && gradient(i) > 0);
     }
     Factors factors(curvature, held, 0);
-    if (factors.concave()) return walk(factors, held, 0, lowest, highest);
+    if (factors.concave()) {
+      const Step step = walk(factors, held, 0, lowest, highest);
+      if (step.is_newton || step.gain > tolerance) return step;
+      return or_one_axis(step, tolerance, lowest, highest);
+    }
 
     // Add just enough downward bend on every axis, which sends the step along the upward one.
     constexpr int kTries = 50;
@@ -58,7 +62,7 @@ class Quadratic {
       const Step escape = scored((reach * upward.normalized()).cwiseMax(lowest).cwiseMin(highest));
       if (escape.gain > best.gain) best = escape;
     }
-    return best;
+    return or_one_axis(best, tolerance, lowest, highest);
   }
 
  private:
@@ -67,6 +71,21 @@ class Quadratic {
 
   [[nodiscard]] Step scored(const Vector& step) const noexcept {
     return {step, step.dot(gradient - 0.5 * (curvature * step))};
+  }
+
+  /// A walk never lets go of a wall, so it can stall on one that the gradient leads away from.
+  [[nodiscard]] Step or_one_axis(Step best, double tolerance, const Vector& lowest,
+                                 const Vector& highest) const noexcept {
+    for (int i = 0; i < kSize; ++i) {
+      const double wall = gradient(i) < 0 ? lowest(i) : highest(i);
+      Vector along = Vector::Zero();
+      along(i) = curvature(i, i) > 0
+                     ? std::clamp(gradient(i) / curvature(i, i), lowest(i), highest(i))
+                     : wall;
+      const Step step = scored(along);
+      if (step.gain > std::max(best.gain, tolerance)) best = step;
+    }
+    return best;
   }
 
   /// Follows the Newton step to the first wall, holds that axis there, and goes on with the rest.
