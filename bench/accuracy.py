@@ -29,7 +29,7 @@ def missed(loss: str, array: bt.DetectorArray, beam: bt.Beam, count: int, **opti
 def global_optima(count: int, sides: list[int]) -> Iterator[list[object]]:
     levels = [(3, 4), (5, 18), (50, 90), (1000, 200), (1e6, 10)]
     for side in sides:
-        each = count if side <= 8 else count // 10
+        each = count // {16: 5, 32: 20}.get(side, 1)
         sigmas = [0.25, 0.4, 0.8, 0.45 * side]
         for kind, array in ("even", bt.DetectorArray), ("uneven", uneven_array):
             beams = [bt.Beam(sigma, *level) for sigma in sigmas for level in levels]
@@ -61,7 +61,7 @@ def evolution(count: int) -> Iterator[list[object]]:
 
 
 def false_alarms(count: int) -> Iterator[list[object]]:
-    for side, signal, background in (4, 50, 90), (8, 50, 90), (8, 10, 18), (8, 5, 18), (32, 50, 90):
+    for side, signal, background in (4, 50, 90), (8, 50, 90), (8, 10, 18), (8, 5, 90), (32, 50, 90):
         array, beam = paper_array(side), bt.Beam(0.2, signal, background)
         counts = frames(array, dataclasses.replace(beam, signal=0), count)[0]
         fits = (
