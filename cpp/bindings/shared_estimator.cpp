@@ -61,9 +61,10 @@ py::object SharedEstimator::estimate_one(Counts frame) {
   const int status = static_cast<int>(fix.status);
   if (kind_ == Kind::Position) return py::make_tuple(fix.x, fix.y, status);
   const auto [xx, xy, yy] = fix.covariance;
+  const py::tuple covariance = py::make_tuple(xx, xy, xy, yy);
   return std::apply(
       [&](auto... field) {
-        return py::make_tuple(fix.x, fix.y, status, py::make_tuple(xx, xy, xy, yy), fix.*field...);
+        return py::make_tuple(fix.x, fix.y, status, covariance, fix.*field...);
       },
       kFitFields);
 }

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <array>
 
 namespace beamtrack::detail {
 
@@ -12,7 +11,7 @@ class Factors {
  public:
   using Vector = Eigen::Matrix<double, kSize, 1>;
   using Matrix = Eigen::Matrix<double, kSize, kSize>;
-  using Held = std::array<bool, kSize>;
+  using Held = Eigen::Array<bool, kSize, 1>;
 
   /// `damping` is added to the diagonal. Stops at the first pivot that is not positive.
   Factors(const Matrix& curvature, const Held& held, double damping) noexcept {

@@ -31,7 +31,7 @@ class Quadratic {
   [[nodiscard]] Step best_step(double radius, double tolerance) const noexcept {
     const Vector lowest = low.cwiseMax(-radius);
     const Vector highest = high.cwiseMin(radius);
-    Held held{};
+    Held held;
     for (int i = 0; i < kSize; ++i) {
       held[i] = low(i) == high(i) || (low(i) == 0 && gradient(i) < 0) ||
                 (high(i) == 0 && gradient(i) > 0);
