@@ -1,7 +1,7 @@
-# Clang, since GCC takes many minutes to instrument the kernels. The sanitizers need fixed addresses
-# on kernels that randomise many bits.
+# Clang, since GCC takes many minutes to instrument the kernels. Its runtimes need `setarch -R` where
+# addresses are much randomised, and `muldefs` to let the tests' own operator new count allocations.
 for sanitizers in address,undefined thread; do
   build_and_test "sanitize-${sanitizers%,*}" -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_BUILD_TYPE=None \
-    -DCMAKE_TEST_LAUNCHER="setarch;-R" \
+    -DCMAKE_TEST_LAUNCHER="setarch;-R" -DCMAKE_EXE_LINKER_FLAGS=-Wl,-z,muldefs \
     -DCMAKE_CXX_FLAGS="-O1 -g1 -D_GLIBCXX_ASSERTIONS -fsanitize=$sanitizers -fno-sanitize-recover=all"
 done
