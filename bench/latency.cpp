@@ -137,7 +137,7 @@ void report_receiver(const DetectorArray& array, std::mt19937_64& random) {
 int main() {
   const DetectorArray array(kSide, kSide, {.pitch = 2.0 / kSide});
   const Beam beam(0.2, 50, 90);
-  std::mt19937_64 random(0);  // NOLINT(bugprone-random-generator-seed): runs must be comparable.
+  std::mt19937_64 random(0);
   std::printf("%s kernels; µs a call, of which reading the clock takes about 0.03\n\n",
               instruction_set().c_str());
   std::puts("| Call | Median | 99.9% | Worst | One run: median | 99.9% | Worst |");

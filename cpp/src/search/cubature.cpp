@@ -173,7 +173,8 @@ bool Cubature::refine(const Objective& objective, Tile root,
   std::size_t pending = 0;
   stack_[pending++] = root;
   while (pending > 0) {
-    if (--tiles_left_ < 0 || (tiles_left_ % between_polls == 0 && cancelled())) return false;
+    --tiles_left_;
+    if (tiles_left_ < 0 || (tiles_left_ % between_polls == 0 && cancelled())) return false;
     const Tile tile = stack_[--pending];
     evaluate(objective, tile, kLegendre);
     const Roughness along_x(ratios_.data(), 1, kTileSide);

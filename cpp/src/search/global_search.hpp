@@ -21,8 +21,8 @@ class GlobalSearch {
 
   /// After `run`: the value of the second highest maximum that was climbed, or −∞.
   [[nodiscard]] double runner_up() const noexcept { return runner_up_; }
-  /// After `run`: the known beam's scan, if there is one.
-  [[nodiscard]] const std::optional<BeamScan>& scan() const noexcept { return scan_; }
+  /// After `run`: the known beam's scan, or null.
+  [[nodiscard]] const BeamScan* scan() const noexcept { return scan_ ? &*scan_ : nullptr; }
 
  private:
   void consider(const Optimum& optimum) noexcept;

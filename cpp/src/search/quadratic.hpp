@@ -38,7 +38,7 @@ class Quadratic {
     }
     Factors factors(curvature, held, 0);
     if (factors.concave()) {
-      const Step step = walk(factors, held, 0, lowest, highest);
+      Step step = walk(factors, held, 0, lowest, highest);
       if (step.is_newton || step.gain > tolerance) return step;
       return or_one_axis(step, tolerance, lowest, highest);
     }
