@@ -3,9 +3,25 @@
 #include <cstdlib>
 #include <new>
 
-namespace {
+#ifdef __has_feature
+#if __has_feature(thread_sanitizer)
+#define BEAMTRACK_SANITIZER_OWNS_NEW
+#endif
+#endif
 
+namespace {
 thread_local std::size_t calls = 0;
+}
+
+std::size_t allocations() noexcept { return calls; }
+
+#ifdef BEAMTRACK_SANITIZER_OWNS_NEW
+
+extern "C" void __sanitizer_malloc_hook(const volatile void*, std::size_t) { ++calls; }
+
+#else
+
+namespace {
 
 void* allocate(std::size_t size, std::size_t alignment) noexcept {
   ++calls;
@@ -18,8 +34,6 @@ void* checked(void* memory) {
 }
 
 }  // namespace
-
-std::size_t allocations() noexcept { return calls; }
 
 void* operator new(std::size_t size) { return checked(allocate(size, alignof(std::max_align_t))); }
 void* operator new[](std::size_t size) { return operator new(size); }
@@ -38,3 +52,5 @@ void operator delete(void* memory, std::align_val_t /*alignment*/) noexcept { st
 void operator delete(void* memory, std::size_t /*size*/, std::align_val_t /*alignment*/) noexcept {
   std::free(memory);
 }
+
+#endif

@@ -211,7 +211,7 @@ TEST_CASE("copies of a receiver and a tracker work on threads of their own") {
 }
 
 TEST_CASE("the first and last tick of a slot fall in it, for any slot length") {
-  std::mt19937_64 random(1);  // NOLINT(bugprone-random-generator-seed): tests repeat
+  std::mt19937_64 random(1);
   const DetectorArray array(2, 2);
   for (unsigned trial = 0; trial < 200; ++trial) {
     const std::uint64_t ticks = 2 + (random() >> (14 + trial % 48));
