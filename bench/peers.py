@@ -64,7 +64,7 @@ def _ratio(job: str, peer: str, our_time: float, their_time: float) -> list[obje
 
 
 def head_to_head(frames: int, rounds: int) -> Iterator[list[object]]:
-    def timed(job: str, peer: str, calls: list, items: int) -> list[object]:
+    def timed(job: str, peer: str, calls: list, items: int, rounds: int = rounds) -> list[object]:
         return _ratio(job, peer, *(1e6 * time / items for time in best_times(calls, rounds)))
 
     for side, beam in (4, DIM), (8, DIM), (8, BRIGHT), (16, DIM):
@@ -105,9 +105,10 @@ def head_to_head(frames: int, rounds: int) -> Iterator[list[object]]:
     with_numpy, _, receiver, *_ = decoders(8, symbols)[1].values()
     yield timed("Receiver, a symbol of time tags", "NumPy", [receiver, with_numpy], symbols)
 
-    many = Workload.draw(8, DIM, 10 * frames)
+    # Many short rounds, since a shared host seldom leaves both cores alone for long.
+    many = Workload.draw(8, DIM, 2 * frames)
     calls = [contenders.ours("", known, many, threads).locate for threads in (2, 1)]
-    yield timed("MLE, two threads", "one thread", calls, len(many.counts))
+    yield timed("MLE, two threads", "one thread", calls, len(many.counts), 8 * rounds)
 
 
 def whole_field(frames: int, rounds: int) -> list[Score]:
