@@ -1,5 +1,6 @@
 """Check the types and shapes of arguments, naming the one at fault. The core checks ranges."""
 
+import math
 import numbers
 import operator
 import secrets
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 _T = TypeVar("_T")
 
 Floats = NDArray[np.float64]
+
+MOST_THREADS = 1024
 
 
 def wrong_type(name: str, wanted: str, value: object) -> TypeError:
@@ -117,3 +120,10 @@ def frames_of(name: str, counts: object, shape: tuple[int, int]) -> NDArray[Any]
         dtype = np.dtype(np.float64)
     with np.errstate(over="ignore"):
         return np.require(array, dtype, ["C", "A"])
+
+
+def non_negative(name: str, value: object) -> float:
+    number = real(name, value)
+    if not 0 <= number < math.inf:
+        raise ValueError(f"{name} must be finite and at least 0, not {number}")
+    return number

@@ -1,6 +1,5 @@
 """The estimators of a beam's position."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -8,12 +7,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._arguments import frames_of, instance, integer, real, seed_of
+from ._arguments import MOST_THREADS, frames_of, instance, integer, non_negative, real, seed_of
 from ._model import Beam, DetectorArray, free_names, native_free
 from ._results import Fit, Fix
 from ._value import Value
-
-_MOST_THREADS = 1024
 
 
 @dataclass(frozen=True)
@@ -42,8 +39,8 @@ class Estimator(Value):
         are read in place. A bad frame gets a status and does not stop the batch. A batch releases
         the GIL, and its result does not depend on `threads`.
         """
-        if threads.__class__ is not int or not 0 < threads <= _MOST_THREADS:
-            threads = integer("threads", threads, 1, _MOST_THREADS)
+        if threads.__class__ is not int or not 0 < threads <= MOST_THREADS:
+            threads = integer("threads", threads, 1, MOST_THREADS)
         values = self._native.estimate(counts, threads)
         if values is None:
             values = self._native.estimate(frames_of("counts", counts, self.array.shape), threads)
@@ -144,9 +141,7 @@ class DifferentialEvolution(Value):
 
     def __post_init__(self) -> None:
         seed = seed_of(self.seed)
-        tolerance = real("tolerance", self.tolerance)
-        if not 0 <= tolerance < math.inf:
-            raise ValueError(f"tolerance must be finite and at least 0, not {tolerance}")
+        tolerance = non_negative("tolerance", self.tolerance)
         native = _core.estimators.DifferentialEvolution(
             integer("population", self.population, 4, 100_000),
             integer("generations", self.generations, 1),

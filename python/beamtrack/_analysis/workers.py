@@ -8,13 +8,12 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import _core
-from .._arguments import integer, wrong_type
+from .._arguments import MOST_THREADS, integer, wrong_type
 from .experiment import Experiment, Tally, run_piece
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
 
-_MOST_THREADS = 1024
 _MOST_SUBMITTED = 1024  # Enough to keep a large cluster busy.
 
 
@@ -39,7 +38,7 @@ class Workers:
             raise wrong_type("executor", "a concurrent.futures.Executor", executor)
         self._executor: Executor | None = executor
         self._threads = (
-            _cores() if threads is None else integer("threads", threads, 1, _MOST_THREADS)
+            _cores() if threads is None else integer("threads", threads, 1, MOST_THREADS)
         )
 
     def run(self, jobs: Iterable[Job], finish: Finish) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._arguments import Floats, instance, integer, point, real, real_array, seed_of
+from .._arguments import Floats, instance, integer, non_negative, point, real, real_array, seed_of
 from .._model import Beam, DetectorArray
 from ._photons import Hits, Integers, Pulses, draw_hits
 from ._ppm import Ppm, first_tick, per_symbol, slot_length
@@ -132,7 +132,7 @@ def simulate_link(
     end_tick = start + math.ceil(count * slots * length)
     if end_tick >= 2**63:
         raise ValueError("start_tick and slot_ticks must leave the last tick below 2**63")
-    step = _at_least_zero("step_rms", step_rms)
+    step = non_negative("step_rms", step_rms)
     drift = point("velocity", velocity)
     if not np.isfinite(drift).all():
         raise ValueError(f"velocity must be finite, not {drift}")
@@ -146,13 +146,6 @@ def simulate_link(
     hits = list(draw_hits(array, beam, slots, Pulses(sent, xs, ys, levels), for_photons))
     frames = slots, *array.shape
     return SimulatedLink(sent, xs, ys, levels, end_tick, frames, hits, length, start, timing)
-
-
-def _at_least_zero(name: str, value: object) -> float:
-    number = real(name, value)
-    if not 0 <= number < math.inf:
-        raise ValueError(f"{name} must be finite and at least 0, not {number}")
-    return number
 
 
 def _symbols(symbols: object, order: int, rng: np.random.Generator) -> Integers:

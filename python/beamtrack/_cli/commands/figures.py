@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ... import photons_from_power, sweep
+from ..._arguments import MOST_THREADS
 from ..._extras import import_extra
 from ..._figures.studies import STUDIES, Settings
 from ...io import atomic_output
@@ -58,7 +59,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="for each point; some curves take a quarter (default: 50000)",
     )
     add("--seed", type=values.integer(0, 2**64 - 1), default=0, metavar="N", help="default: 0")
-    add("--threads", type=values.integer(1, 1024), metavar="N", help="default: one for each core")
+    add(
+        "--threads",
+        type=values.integer(1, MOST_THREADS),
+        metavar="N",
+        help="default: one for each core",
+    )
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler, as tcp://HOST:8786")
 
 

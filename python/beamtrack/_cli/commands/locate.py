@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 
 import beamtrack as bt
 
+from ..._arguments import MOST_THREADS
 from ...io import FrameRecording
 from .. import console, values
 from ..hot_cells import HotCellWatch
@@ -57,7 +58,9 @@ _MEANINGS = {
 def configure(parser: argparse.ArgumentParser) -> None:
     add_plot_flags(add_output_flags(parser))
     add = add_method_flags(parser).add_argument
-    add("--threads", type=values.integer(1, 1024), default=1, metavar="N", help="default: 1")
+    add(
+        "--threads", type=values.integer(1, MOST_THREADS), default=1, metavar="N", help="default: 1"
+    )
     add = parser.add_argument_group("tracking").add_argument
     add("--track", action="store_true", help="follow the beam from each frame to the next")
     add(
