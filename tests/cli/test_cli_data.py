@@ -155,9 +155,10 @@ def test_a_wrong_code_is_never_a_success(run):
     assert sorted(path.name for path in Path().iterdir()) == ["got", "tags.npz"]
 
 
-def test_a_wrong_frame_length_is_never_a_success(run):
+def test_a_wrong_frame_length_is_named(run):
     send(run, "--frame-bytes 100")
     run("receive link.npz --data got --frame-bytes 150").assert_failed("--frame-bytes")
+    assert "frames have 100 bytes" in run("receive link.npz --data got --frame-bytes 204").err
 
 
 @posix

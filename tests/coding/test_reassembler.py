@@ -94,6 +94,22 @@ def test_frames_are_found_at_any_bit_of_a_stream_joined_late(first):
     assert data == DATA[500 * -(-first * K // (8 * 504)) :]
 
 
+@pytest.mark.parametrize("count", [2, 3, 30])
+def test_a_length_of_several_frames_gets_a_warning(count):
+    code = bt.Scppm(16, "1/2", frame_bytes=count * 504 - 4)
+    with pytest.warns(UserWarning, match="frames have 500 bytes") as caught:
+        reassemble(code, blocks_of(scppm.framed(DATA, 500)), cut=3)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("before", [b"", b"x"])
+def test_other_markers_in_the_data_get_none(before, recwarn):
+    data = (before + bytes.fromhex("1ACFFC1D") * 300)[:1000]
+    code = bt.Scppm(16, "1/2", frame_bytes=500)
+    assert reassemble(code, blocks_of(scppm.framed(data, 500)), length=1000)[0] == data
+    assert not recwarn
+
+
 def test_a_wrong_frame_length_shows():
     blocks = blocks_of(scppm.framed(DATA, 500))
     assert reassemble(bt.Scppm(16, "1/2", frame_bytes=400), blocks)[1].frame_slips == 17

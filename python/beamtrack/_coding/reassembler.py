@@ -1,5 +1,7 @@
 """From blocks to the sender's bytes."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,13 +12,15 @@ from .blocks import Blocks
 from .code import Scppm
 
 _MOST_ZEROS_A_CALL = 2**30
+_FRAME_MARKER = bytes.fromhex("1ACFFC1D")
 
 
 class Reassembler(Stateful[_core.coding.Reassembler]):
     """Turns a decoder's blocks into the sender's bytes, as a stream.
 
     A lost or missing block becomes zeros, so that offsets hold. If the code has `frame_bytes`, the
-    bytes are the transfer frames, without their markers.
+    bytes are the transfer frames, without their markers. There is a warning if the first of them
+    looks like several shorter ones.
 
     length: how many bytes were sent. Exactly so many come out. Without it, the zeros that fill the
         last block, or the last frame, come out too.
@@ -44,6 +48,7 @@ class Reassembler(Stateful[_core.coding.Reassembler]):
         super().__init__(native, 0)
         self._lost: tuple[range, ...] = ()
         self._lost_count = 0
+        self._has_begun = False
 
     @property
     def code(self) -> Scppm:
@@ -95,7 +100,7 @@ class Reassembler(Stateful[_core.coding.Reassembler]):
         """Forget everything that has been seen."""
         with self._lock:
             super().reset()
-            self._lost, self._lost_count = (), 0
+            self._lost, self._lost_count, self._has_begun = (), 0, False
 
     def _place(self, records: NDArray[np.void], bits: NDArray[np.uint8], *, flush: bool) -> bytes:
         most = _MOST_ZEROS_A_CALL + bits.size // 8
@@ -108,7 +113,24 @@ class Reassembler(Stateful[_core.coding.Reassembler]):
                     runs.append(range(placed, placed + now_lost - self._lost_count))
                 placed, self._lost_count = now_placed, now_lost
             self._lost += tuple(runs)
+            if data and not self._has_begun:
+                self._has_begun = True
+                if size := self._code.frame_bytes:
+                    _warn_of_inner_frames(data[:size], size)
             return data
 
     def __repr__(self) -> str:
         return f"Reassembler({self._code!r})"
+
+
+def _warn_of_inner_frames(frame: bytes, size: int) -> None:
+    """A length that spans whole frames meets a marker wherever it expects one, and never slips."""
+    lengths = {len(part) for part in frame.split(_FRAME_MARKER)[:-1]}
+    marker = len(_FRAME_MARKER)
+    if len(lengths) == 1 and (inner := lengths.pop()) and (size + marker) % (inner + marker) == 0:
+        warnings.warn(
+            f"the first transfer frame of {size} bytes has a sync marker after every {inner}: if "
+            f"the sender's frames have {inner} bytes, give that length, or the markers stay in "
+            "the data",
+            stacklevel=4,
+        )
