@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 __all__ = ["plot_frame", "plot_pass", "plot_track"]
 
+_PASS_FIELDS = ("index", "x", "y", "locked", "status", "signal", "clock_offset")
 _COLOURS = {"x": "tab:blue", "y": "tab:orange"}
 _ESTIMATE_COLOUR = "tab:red"
 # An ellipse under this share of the view is too small to see, and is shown again in an inset.
@@ -139,8 +140,7 @@ def plot_pass(decisions: Any, *, figure: "Figure | None" = None) -> "Figure":
     >>> link = bt.simulate_link(array, beam, ppm, 200, seed=1)
     >>> figure = plot_pass(bt.Receiver(array, beam, ppm).process(link.counts))
     """
-    fields = ("index", "x", "y", "locked", "status", "signal", "clock_offset")
-    if not all(hasattr(decisions, name) for name in fields):
+    if not all(hasattr(decisions, name) for name in _PASS_FIELDS):
         raise wrong_type("decisions", "a receiver's Decisions", decisions)
     if figure is None:
         figure = _matplotlib("pyplot").figure(layout="constrained")

@@ -240,6 +240,19 @@ def test_a_whole_stream_in_any_chunks(sent, cuts):
     assert_same(bt.Decisions.concatenate(split), bt.Decisions.concatenate(once))
 
 
+def test_a_whole_stream_that_begins_before_the_start_tick():
+    sent, early = send(1500, beam=bt.Beam(0.2, 12, 1), phase=2.4, jitter=0.1), 10**7 + 333
+    receiver, fallback = recovering(), bt.Receiver(ARRAY, BEAM, PPM, slot_ticks=1000)
+    chunks = [([], []), (sent.ticks - early, sent.cells)]
+    out = bt.Decisions.concatenate(receiver.decode(chunks, fallback=fallback))
+    assert np.abs((out.tick[:1500] + early) / 1000 - sent.starts).max() < 0.15
+    short = [(sent.ticks[:100] - early, sent.cells[:100])]
+    assert bt.Decisions.concatenate(receiver.decode(short, fallback=fallback)).tick[0] < 0
+    receiver.reset()
+    with pytest.raises(ValueError, match="already at tick"):
+        receiver.process_events(*chunks[1])
+
+
 def test_a_whole_stream_whose_beam_comes_late():
     beam, dark = bt.Beam(0.2, 12, 0.1), 40_000
     sent = joined(

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from .._link.ppm import EARLIEST_TICK
 from ..io import FrameRecording, PhotonRecording
 from . import values
 from .reading import in_ticks
@@ -32,7 +33,7 @@ def add_link_flags(
     )
     add(
         "--start-tick",
-        type=values.instant(-(2**62)),
+        type=values.instant(EARLIEST_TICK),
         metavar="TICK",
         help=f"when symbol 0 begins, as a tick or a time (default: {default_start})",
     )

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import plots
+from .._link import Decisions
 from .._model import DetectorArray
 from . import values
 from .plot_output import add_plot_flag, open_plot
@@ -104,19 +105,28 @@ def open_picture(
         yield picture
 
 
+class PassPicture:
+    """Keeps what `plot_pass` draws."""
+
+    def __init__(self) -> None:
+        self._rows = ThinnedRows()
+
+    def add(self, decisions: Decisions) -> None:
+        self._rows.add({name: getattr(decisions, name) for name in plots._PASS_FIELDS})
+
+    def draw(self, figure: Any) -> str:
+        plots.plot_pass(SimpleNamespace(**self._rows.columns), figure=figure)
+        figure.axes[-1].set_xlabel(self._rows.label("symbol"))
+        return ""
+
+
 @contextmanager
 def open_pass_picture(
     arguments: argparse.Namespace, paths: Sequence[Path], inputs: Sequence[str]
-) -> Iterator[ThinnedRows | None]:
+) -> Iterator[PassPicture | None]:
     if arguments.plot is None:
         yield None
         return
-    rows = ThinnedRows()
-
-    def draw(figure: Any) -> str:
-        plots.plot_pass(SimpleNamespace(**rows.columns), figure=figure)
-        figure.axes[-1].set_xlabel(rows.label("symbol"))
-        return ""
-
-    with open_plot(arguments, paths, inputs, draw):
-        yield rows
+    picture = PassPicture()
+    with open_plot(arguments, paths, inputs, picture.draw):
+        yield picture

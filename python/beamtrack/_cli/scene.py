@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._calibration import Calibration
 from .._model import Beam, DetectorArray
 from .._shapes import Profile
 from ..io import FrameRecording, find_faults, read_map
@@ -20,6 +19,7 @@ from .shape_flags import (
     add_layout_flags,
     add_profile_flags,
     dead_time_in_observations,
+    given_calibration,
     laid_out_array,
     profile_settings,
 )
@@ -208,7 +208,7 @@ def scene_from(
     if isinstance(flags.get("dead_time"), Fraction):
         flags["dead_time"] = dead_time_in_observations(arguments, flags["dead_time"])
     settings = dict(defaults or {})
-    for layer in _calibrated(flags.get("calibration"), shape, stored_beam), flags:
+    for layer in _calibrated(arguments, shape, stored_beam), flags:
         # A layout's flag corrects a stored array in the same unit, whatever its cells' area.
         is_same_unit = layer is flags and "layout" in layer
         if "pitch" in layer and not is_same_unit:
@@ -278,10 +278,12 @@ def map_in(path: str, flag: str, shape: tuple[int, int]) -> NDArray[Any]:
     return cells
 
 
-def _calibrated(path: str | None, shape: tuple[int, int], with_beam: bool) -> dict[str, Any]:
-    if path is None:
+def _calibrated(
+    arguments: argparse.Namespace, shape: tuple[int, int], with_beam: bool
+) -> dict[str, Any]:
+    if (calibration := given_calibration(arguments)) is None:
         return {}
-    calibration = Calibration.load(path)
+    path = arguments.calibration
     array, beam = calibration.array, calibration.beam if with_beam else None
     if array.shape != shape:
         raise ValueError(

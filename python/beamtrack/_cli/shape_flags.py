@@ -116,11 +116,21 @@ def _centres_in(path: str) -> NDArray[Any]:
             return centres
 
 
+def given_calibration(arguments: argparse.Namespace) -> Calibration | None:
+    """Return that of --calibration. Its file is read only once."""
+    if "loaded_calibration" not in arguments:
+        path = arguments.calibration
+        arguments.loaded_calibration = None if path is None else Calibration.load(path)
+    calibration: Calibration | None = arguments.loaded_calibration
+    return calibration
+
+
 def described_array(arguments: argparse.Namespace) -> DetectorArray | None:
     """Return the cells of a layout's flag, or else those of the calibration."""
-    if (array := laid_out_array(arguments)) or arguments.calibration is None:
+    if array := laid_out_array(arguments):
         return array
-    return Calibration.load(arguments.calibration).array
+    calibration = given_calibration(arguments)
+    return None if calibration is None else calibration.array
 
 
 def frame_shape(arguments: argparse.Namespace, *, of_grids: bool = False) -> tuple[int, int] | None:

@@ -12,6 +12,8 @@ from .. import _core
 from .._arguments import Floats, frames_of, integer, real_array, wrong_type
 from .._value import Value
 
+EARLIEST_TICK = -(2**62)
+
 
 @dataclass(frozen=True)
 class Ppm(Value):
@@ -77,7 +79,7 @@ def slot_length(slot_ticks: object) -> Fraction:
 
 
 def first_tick(start_tick: object) -> int:
-    return integer("start_tick", start_tick, -(2**62))
+    return integer("start_tick", start_tick, EARLIEST_TICK)
 
 
 def per_symbol(name: str, values: object, count: int, least: float = -np.inf) -> Floats:

@@ -1,6 +1,6 @@
 """The receiver that tracks the beam by its own decisions."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -64,21 +64,26 @@ class Receiver(Streaming[_core.link.Receiver]):
         length = slot_length(slot_ticks)
         self._symbol_ticks = float(length * ppm.slots)
         self._max_empty_symbols = integer("max_empty_symbols", max_empty_symbols, 32)
-        self._start_tick = first_tick(start_tick)
+        self._start_tick = self._given_start = first_tick(start_tick)
         self._clock = None if clock is None else instance("clock", clock, ClockRecovery)
-        native = _core.link.Receiver(
+        # `decode` may have to start earlier.
+        before_start = (
             instance("array", array, DetectorArray)._native,
             instance("beam", beam, Beam)._native,
             ppm._native,
             step,
             length.numerator,
             length.denominator,
-            self._start_tick,
+        )
+        after_start = (
             self._max_empty_symbols,
             seed_of(seed),
             None if clock is None else clock.max_offset,
         )
-        super().__init__(array, beam, native)
+        self._native_from: Callable[[int], _core.link.Receiver] = lambda tick: _core.link.Receiver(
+            *before_start, tick, *after_start
+        )
+        super().__init__(array, beam, self._native_from(self._start_tick))
 
     @property
     def ppm(self) -> Ppm:
@@ -173,6 +178,7 @@ class Receiver(Streaming[_core.link.Receiver]):
 
         The receiver is reset first. One that recovers its clock holds its output back until it has
         locked, for up to 32 768 symbols, and then goes back over them with what it has learned.
+        If the first tag precedes `start_tick`, it takes that tag's tick for the start.
 
         until: where the stream ends, if that is after its last tag.
         fallback: a receiver with given timing. It takes over, with a warning, if those symbols do
@@ -194,6 +200,16 @@ class Receiver(Streaming[_core.link.Receiver]):
                     f"cannot rewind to symbol {index}: it is yet to come, or the clock has never "
                     "been locked"
                 )
+
+    def reset(self) -> None:
+        """Forget everything that has been seen."""
+        self._restart(self._given_start)
+
+    def _restart(self, start_tick: int) -> None:
+        with self._lock:
+            if start_tick != self._start_tick:
+                self._native, self._start_tick = self._native_from(start_tick), start_tick
+            super().reset()
 
     def shift(self, dx: float, dy: float, *, rms: float = 0.0) -> None:
         """Announce a commanded move of the beam on the array, give or take `rms` on each axis.

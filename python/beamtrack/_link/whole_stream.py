@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._results import Status
+from .ppm import EARLIEST_TICK
 from .results import Decisions
 
 if TYPE_CHECKING:
@@ -52,6 +53,7 @@ def decode_whole(
 ) -> Iterator[Decisions]:
     receiver.reset()
     if receiver.clock is not None:
+        chunks = _start_by_first_tag(receiver, chunks)
         search = _ClockSearch(receiver, chunks, soft, fallback)
         yield from search.run()
         receiver, chunks = search.receiver, search.chunks
@@ -61,6 +63,16 @@ def decode_whole(
     if until is not None and until > receiver._native.earliest_tick():
         yield receiver.process_events([], [], until=until, soft=soft)
     yield receiver.flush(soft=soft)
+
+
+def _start_by_first_tag(receiver: Receiver, chunks: Iterator[Tags]) -> Iterator[Tags]:
+    """Move the receiver's start back to the first tag if need be, and return the same tags."""
+    for ticks, cells in chunks:
+        if len(ticks):
+            if (first := max(int(ticks[0]), EARLIEST_TICK)) < receiver._start_tick:
+                receiver._restart(first)
+            return chain([(ticks, cells)], chunks)
+    return chunks
 
 
 class _ClockSearch:
@@ -95,8 +107,9 @@ class _ClockSearch:
                     first_held = int(oldest.decisions.index[-1]) + 1
                     yield oldest.decisions
         if locked:
-            first = max(first_held, self._first_tagged_symbol())
-            yield from self._before(first)
+            last = self._last_locked()
+            first = max(first_held, self._first_tagged_symbol(*last))
+            yield from self._before(first, *last)
             self.receiver.rewind(first)
             self._go_back()
         elif not self._falls_back(ended=True):
@@ -108,16 +121,14 @@ class _ClockSearch:
         at = np.flatnonzero(last.locked)[-1]
         return int(last.index[at]), int(last.tick[at]), float(last.clock_offset[at])
 
-    def _first_tagged_symbol(self) -> int:
+    def _first_tagged_symbol(self, index: int, tick: int, offset: float) -> int:
         """Or 0 if that is near. Silence before a recording would be learned as its background."""
-        index, tick, offset = self._last_locked()
         ticks_back = tick - int(self._held[0].tags[0][0][0])
         first = index - math.ceil(ticks_back / (self.receiver._symbol_ticks * (1 + offset)))
         return first if first > _HARMLESS_EMPTY_SYMBOLS else 0
 
-    def _before(self, first: int) -> Iterator[Decisions]:
+    def _before(self, first: int, index: int, tick: int, offset: float) -> Iterator[Decisions]:
         """The held symbols that are not decoded again, at their ticks by the recovered clock."""
-        index, tick, offset = self._last_locked()
         for held in (stretch.decisions for stretch in self._held):
             if count := int(np.searchsorted(held.index, first)):
                 columns = {each.name: getattr(held, each.name) for each in fields(held)}
@@ -154,6 +165,8 @@ class _ClockSearch:
         if fallback is None:
             return False
         fallback.reset()
+        if self._held and self._held[0].tags[0][0][0] < fallback._start_tick:
+            return False  # Such a tag refutes its timing.
         seen = [fallback.process_events(*tags).status for tags in self._held_tags()]
         statuses = np.concatenate(seen) if seen else np.empty(0)
         is_locked = (statuses == Status.OK).any()

@@ -23,7 +23,7 @@ import argparse
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from functools import partial
-from itertools import chain, islice
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,8 @@ from numpy.typing import NDArray
 
 import beamtrack as bt
 
+from ..._link.ppm import EARLIEST_TICK
+from ..._link.whole_stream import Tags
 from ...io import FrameRecording, PhotonRecording
 from .. import console, values
 from ..link_flags import add_link_flags, link_settings
@@ -44,8 +46,6 @@ from ..table import STATUS_NAMES, add_output_flags, open_table
 
 # Until the first lock the slots are compared by their photons alone, so any guess serves.
 _GUESSED_LEVELS = (10.0, 1.0)
-_PLOTTED = ("index", "x", "y", "locked", "status", "signal", "clock_offset")
-_Tags = tuple[NDArray[np.int64], NDArray[np.int64]]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -93,11 +93,6 @@ def run(arguments: argparse.Namespace) -> int:
         clock = _clock(arguments, recording, link, settings["slot_ticks"])
         if isinstance(recording, FrameRecording):
             scene = with_gaps_masked(scene, recording.head())
-        else:
-            chunks: Iterable[_Tags] = recording.for_slots(settings["slot_ticks"]).chunks()
-            # Rows count from tick 0, but no codeword may be left out for coming before it.
-            if clock and not link and wants_data(arguments):
-                settings["start_tick"], chunks = _earliest_start(chunks)
         build = partial(
             bt.Receiver,
             scene.array,
@@ -113,8 +108,11 @@ def run(arguments: argparse.Namespace) -> int:
         if isinstance(recording, FrameRecording):
             parts = _decode_counts(receiver, recording, scene, soft)
         else:
+            chunks = recording.for_slots(settings["slot_ticks"]).chunks()
+            # Rows count from tick 0, but no codeword may be left out for coming before it.
+            keeps_all = clock and not link and wants_data(arguments)
             parts = receiver.decode(
-                _tags(chunks, scene, settings["start_tick"]),
+                _tags(chunks, scene, EARLIEST_TICK if keeps_all else settings["start_tick"]),
                 until=link.end_tick if link else None,
                 soft=soft,
                 # A link file says whether its clock is the nominal one.
@@ -129,7 +127,7 @@ def run(arguments: argparse.Namespace) -> int:
                 if wants_rows(arguments):
                     table.write(_columns(decisions, scene, arguments.soft))
                 if picture:
-                    picture.add({name: getattr(decisions, name) for name in _PLOTTED})
+                    picture.add(decisions)
                 if data:
                     data.add(decisions)
                 tally.add(decisions)
@@ -225,15 +223,7 @@ def _decode_counts(
         )
 
 
-def _earliest_start(chunks: Iterable[_Tags]) -> tuple[int, Iterator[_Tags]]:
-    """Tick 0 or the first tag's, whichever is earlier, and the same chunks."""
-    filled = (chunk for chunk in chunks if len(chunk[0]))
-    head = list(islice(filled, 1))
-    first = min([0, *(int(ticks[0]) for ticks, _ in head)])
-    return max(first, -(2**62)), chain(head, filled)
-
-
-def _tags(chunks: Iterable[_Tags], scene: Scene, start_tick: int) -> Iterator[_Tags]:
+def _tags(chunks: Iterable[Tags], scene: Scene, start_tick: int) -> Iterator[Tags]:
     early = 0
     for chunk in chunks:
         ticks, cells = scene.crop_photons(*chunk)
