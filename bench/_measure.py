@@ -28,14 +28,18 @@ def reference(module: str) -> Any:
     return importlib.import_module(f"reference.{module}")
 
 
-def best_times(calls: Sequence[Callable[[], object]], rounds: int) -> list[float]:
+def best_times(
+    calls: Sequence[Callable[[], object]],
+    rounds: int,
+    clock: Callable[[], float] = time.perf_counter,
+) -> list[float]:
     """Each call's best time in seconds. They take turns, so that the machine treats all alike."""
     best = [math.inf] * len(calls)
     for _ in range(rounds):
         for number, call in enumerate(calls):
-            start = time.perf_counter()
+            start = clock()
             call()
-            best[number] = min(best[number], time.perf_counter() - start)
+            best[number] = min(best[number], clock() - start)
     return best
 
 

@@ -1,5 +1,6 @@
 """The formats that -o writes."""
 
+import csv
 import io
 from pathlib import Path
 
@@ -60,3 +61,14 @@ def test_csv_spells_numbers_as_python_does():
     rows = zip(*(values.tolist() for values in columns.values()), strict=True)
     expected = [",".join([*map(repr, row), '"µ,"""']) for row in rows]
     assert stream.getvalue().split("\n") == [",".join([*columns, "text"]), *expected, ""]
+
+
+@pytest.mark.parametrize("text", ["OK", "two\nlines"])
+def test_csv_spells_runs_of_equal_values_like_any_others(text):
+    levels = np.repeat([0.0, -0.0, np.nan, 0.1], 6)
+    columns = {"a": levels, "b": np.arange(24) // 5, "c": np.arange(24) / 7, "d": [text] * 24}
+    stream = io.StringIO()
+    Table(stream, readable=False).write(columns)
+    rows = zip(*(np.asarray(values).tolist() for values in columns.values()), strict=True)
+    expected = [list(columns), *(list(map(str, row)) for row in rows)]
+    assert list(csv.reader(io.StringIO(stream.getvalue()))) == expected

@@ -344,3 +344,17 @@ def test_unnamed_labels_in_a_frame_a_row_get_the_flag_that_skips_them(tmp_path):
     path = written(tmp_path, "9,3,5,6,7,8\n4,3,5,6,7,8")
     assert_refused(path, "6 counts.*--index 2", shape=(2, 2))
     assert_array_equal(frames_in(path, shape=(2, 2), index=2), [[[5, 6], [7, 8]]] * 2)
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+@pytest.mark.parametrize("gap", range(4))
+def test_an_empty_field_among_bare_digits_is_missing(tmp_path, separator, gap):
+    cells = ["" if at == gap else str(5 + 2 * at) for at in range(4)]
+    text = "\n".join(separator.join(row) for row in (["a", "b"], cells[:2], cells[2:]))
+    expected = np.reshape([float(cell or "nan") for cell in cells], (1, 2, 2))
+    assert_array_equal(frames_in(written(tmp_path, text)), expected)
+
+
+def test_ragged_rows_of_bare_digits_cannot_make_up_for_each_other(tmp_path):
+    text = "tick,cell\n" + "5,1\n" * 2000 + "6\n1,7,1\n"
+    assert_refused(written(tmp_path, text), "ragged.*line 2002")

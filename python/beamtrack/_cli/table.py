@@ -6,6 +6,7 @@ import shutil
 import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from itertools import groupby
 from pathlib import Path
 from typing import IO, Any
 
@@ -81,7 +82,7 @@ class Table:
 
     def _separated(self, columns: Mapping[str, NDArray[Any]]) -> str:
         header = "" if self._has_header else ",".join(map(_csv_text, columns)) + "\n"
-        return header + _core.csv.rows([_csv_column(values) for values in columns.values()])
+        return header + _core.csv.rows(_csv_fields(list(columns.values())))
 
     def _aligned(self, columns: Mapping[str, NDArray[Any]]) -> str:
         fields = {
@@ -137,6 +138,34 @@ def open_table(
             yield Table(stream, readable=style == "table", csv_only=csv_only, digits=digits)
         if suffix in _OTHER_FORMATS and not style:
             console.warn(f"{output}: holds CSV in spite of its name; only .npz gives arrays")
+
+
+def _csv_fields(columns: list[NDArray[Any]]) -> list[NDArray[Any] | list[str]]:
+    """Neighbours that seldom change, as a receiver's beam does, are spelled once for each run."""
+    fields: list[NDArray[Any] | list[str]] = []
+    marked = [(values, _changes(values)) for values in columns]
+    for is_steady, group in groupby(
+        marked, lambda pair: np.count_nonzero(pair[1]) < len(pair[1]) / 2
+    ):
+        members, changes = zip(*group, strict=True)
+        starts = np.flatnonzero(np.logical_or.reduce(changes))
+        if is_steady:
+            lines = _core.csv.rows([_csv_column(values[starts]) for values in members])
+            texts = np.array(lines.split("\n")[:-1], object)
+            if len(texts) == len(starts):  # Or a text has a line end of its own.
+                fields.append(texts.repeat(np.diff(starts, append=len(members[0]))).tolist())
+                continue
+        fields += map(_csv_column, members)
+    return fields
+
+
+def _changes(values: NDArray[Any]) -> NDArray[np.bool_]:
+    """Where a run of equal values begins. NaN equals itself here, and 0 differs from -0."""
+    if values.dtype.kind == "f":
+        values = values.astype(np.float64, copy=False).view(np.uint64)
+    changes = np.ones(len(values), bool)
+    changes[1:] = values[1:] != values[:-1]
+    return changes
 
 
 def _csv_column(values: NDArray[Any]) -> NDArray[Any] | list[str]:

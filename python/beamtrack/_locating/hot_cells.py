@@ -41,20 +41,24 @@ class HotCellWatch:
         left, _, top, _ = self._array.extent
         row = ((result.y[used] - top) / self._array.pitch).clip(0, rows - 1).astype(np.intp)
         col = ((result.x[used] - left) / self._array.pitch).clip(0, cols - 1).astype(np.intp)
-        cell = row * cols + col
+        cell, which, counts = np.unique(row * cols + col, return_inverse=True, return_counts=True)
         with np.errstate(all="ignore"):
             near, present = self._around(cell)
-            raw = frames[(used[:, None], *near)].astype(float) * present
+            # All that follows is linear in the counts, so each cell's frames are added up first.
+            places = (near[0] * cols + near[1]).T.take(which, axis=1) + used * (rows * cols)
+            patches = frames.reshape(-1).take(places).astype(float)
+            raw = np.transpose([np.bincount(which, values) for values in patches]) * present
+            total = np.bincount(which, frames.sum(axis=(1, 2), dtype=float)[used])
             dark, gain = (cells[near].astype(float) * present for cells in (self._dark, self._gain))
             # The rest of the array shows how much background to allow for.
             far_gain = self._total_gain - gain.sum(axis=1)
             share = np.where(far_gain > 1e-9 * self._total_gain, 1 / far_gain, 0)
-            far = frames.sum(axis=(1, 2), dtype=float)[used] - raw.sum(axis=1)
-            level = share * (far - self._total_dark + dark.sum(axis=1))
-            light = raw - dark - gain * level[:, None]
+            far = total - raw.sum(axis=1)
+            level = share * (far - counts * (self._total_dark - dark.sum(axis=1)))
+            light = raw - counts[:, None] * dark - gain * level[:, None]
             own, own_raw = light[:, _MIDDLE], raw[:, _MIDDLE]
             ring_variance = raw.sum(axis=1) - own_raw + (share * gain.sum(axis=1)) ** 2 * far
-            parts = np.ones(len(cell)), own, light.sum(axis=1) - own, own_raw, ring_variance
+            parts = counts, own, light.sum(axis=1) - own, own_raw, ring_variance
             self._cells, which = np.unique(np.append(self._cells, cell), return_inverse=True)
             self._sums = np.array(
                 [np.bincount(which, row) for row in np.c_[self._sums, np.array(parts)]]

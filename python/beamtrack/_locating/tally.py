@@ -38,7 +38,7 @@ class Tally:
         self.highest = highest if self.highest is None else np.fmax(self.highest, highest)
         if chunk.dtype.kind != "u":
             self.is_negative |= (chunk < 0).any(axis=0) & self._live
-        self.is_lit |= chunk.any(axis=0)
+        self.is_lit |= highest > 0 if chunk.dtype.kind == "u" else chunk.any(axis=0)
         with np.errstate(all="ignore"):
             self.total += (np.nansum if has_gaps else np.sum)(chunk, axis=0, dtype=np.float32)
         self._count_highest(chunk if self._live.all() else chunk[:, self._live])

@@ -51,6 +51,12 @@ class ChannelMap:
         return None
 
     def cells_of(self, channels: Array) -> Array:
+        low, high = int(channels.min()), int(channels.max())
+        if high - low < len(channels):  # A tagger has few channels: search for each only once.
+            return np.take(self._searched(low + np.arange(high - low + 1)), channels - low)
+        return self._searched(channels)
+
+    def _searched(self, channels: Array) -> Array:
         places = np.searchsorted(self._channels, channels).clip(max=self._channels.size - 1)
         return np.where(self._channels[places] == channels, self._cells[places], UNLISTED)
 

@@ -141,4 +141,7 @@ def _only_photons(chunks: Iterable[PhotonChunk], origin: Origin) -> Iterator[Pho
             kept += ticks.size
             yield ticks, cells
     if dropped[UNLISTED] and not kept:
-        raise ContentError("holds no photons on the channels that --channels lists")
+        raise ContentError(
+            "holds no photons on the channels that --channels lists; columns without names are "
+            "read as (time, channel)"
+        )

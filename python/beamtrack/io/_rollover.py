@@ -81,6 +81,8 @@ def _period(low: int, high: int) -> int:
 
 
 def _may_step_far_back(ticks: Array, last: int, period: int) -> bool:
+    if ticks[0] >= last and not (ticks[1:] < ticks[:-1]).any():
+        return False
     steps = np.diff(ticks, prepend=last)
     return int(steps.min()) < -period // 2
 

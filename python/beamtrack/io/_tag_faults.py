@@ -10,7 +10,7 @@ import numpy as np
 from ._limits import MAX_CELLS
 from ._recording import Origin
 from ._stored import Array
-from ._tags import PhotonChunk, Tags, concatenated
+from ._tags import PhotonChunk, Tags
 
 # Tags are judged in batches. The first is short, so that a pipe's user hears early.
 _FIRST_BATCH, _BATCH = 2**12, 2**16
@@ -49,19 +49,20 @@ def inspected(
                 "the tick and cell of another, far more than by chance: each counts as a photon",
             )
 
-    waiting: list[PhotonChunk] = []
-    room = _FIRST_BATCH
+    batch = np.empty((2, _BATCH), np.int64)
+    filled, size = 0, _FIRST_BATCH
     for chunk in chunks:
         ticks, cells = chunk
-        while ticks.size >= room:
-            judge(*concatenated([*waiting, (ticks[:room], cells[:room])]))
-            ticks, cells, waiting, room = ticks[room:], cells[room:], [], _BATCH
-        if ticks.size:
-            waiting.append((ticks.copy(), cells.copy()))
-            room -= ticks.size
+        while count := min(ticks.size, size - filled):
+            batch[0, filled : filled + count] = ticks[:count]
+            batch[1, filled : filled + count] = cells[:count]
+            ticks, cells, filled = ticks[count:], cells[count:], filled + count
+            if filled == size:
+                judge(*batch[:, :size])
+                filled, size = 0, _BATCH
         yield chunk
-    if waiting:
-        judge(*concatenated(waiting))
+    if filled:
+        judge(*batch[:, :filled])
 
 
 def _coarse_step(ticks: Array, tags: Tags, length: Fraction) -> float | None:
@@ -69,10 +70,12 @@ def _coarse_step(ticks: Array, tags: Tags, length: Fraction) -> float | None:
     harmless = max(1.0, float(length * _HARMLESS_STEP))
     if tags.spacing and (step := tags.spacing(max(-int(ticks[0]), int(ticks[-1])))) > harmless:
         return step
-    gaps = np.diff(ticks)
-    moves = np.flatnonzero(gaps > 0)
+    moving = np.count_nonzero(ticks[1:] != ticks[:-1])
     # Rounding makes photons share ticks, which the tags of a periodic source do not.
-    if moves.size > 0.98 * gaps.size or moves.size < 3:
+    if moving > 0.98 * (ticks.size - 1):
+        return None
+    gaps = np.diff(ticks)
+    if (moves := np.flatnonzero(gaps > 0)).size < 3:
         return None
     width = min(_GAPS_ON_A_GRID, moves.size)
     if width < _GAPS_ON_A_GRID and ticks.size < _FIRST_BATCH:
@@ -98,15 +101,16 @@ def _duplicates(ticks: Array, cells: Array) -> int:
     Where ticks are coarse, honest photons share a tick and a cell. But their number there is
     Poisson, whatever the mean, and they share ticks with other cells too.
     """
-    gaps = np.diff(ticks)
-    is_tie = gaps == 0
-    if np.count_nonzero(is_tie) < 10:
+    ties = np.flatnonzero(ticks[1:] == ticks[:-1])
+    if ties.size < 10:
         return 0
-    tied = np.r_[is_tie, False] | np.r_[False, is_tie]
-    instants = np.r_[0, np.cumsum(~is_tie)][tied]
+    is_tied = np.zeros(ticks.size, bool)
+    is_tied[ties] = is_tied[ties + 1] = True
+    tied = np.flatnonzero(is_tied)
+    instants = np.cumsum(np.diff(ticks[tied], prepend=ticks[tied[0]]) != 0)
     _, sizes = np.unique(instants * MAX_CELLS + cells[tied], return_counts=True)
     repeats = int(sizes.sum()) - sizes.size
-    across_cells = int(np.count_nonzero(is_tie)) - repeats
+    across_cells = ties.size - repeats
     groups = np.bincount(sizes, minlength=_MOST_COPIES + 2).astype(float)
     groups[1] += ticks.size - sizes.sum()
     most, least = groups + 3 * np.sqrt(groups) + 3, (groups - 3 * np.sqrt(groups)).clip(0)
@@ -117,6 +121,9 @@ def _duplicates(ticks: Array, cells: Array) -> int:
         if stands_out and (repeats > across_cells or groups[k] > 4 * groups[k - 1]):
             return repeats
     # A few duplicates show where ticks are so fine that near coincidences are rarer than they.
+    if repeats <= across_cells:
+        return 0
+    gaps = np.diff(ticks)
     moves = gaps[gaps > 0]
     near = across_cells + (np.count_nonzero(moves < 1.5 * moves.min()) if moves.size else 0)
     is_excess = repeats > near + 5 * math.sqrt(near + 4) and 20 * groups[3:].sum() <= groups[2]

@@ -166,7 +166,7 @@ def _exact_integers(values: Array, role: str) -> Array:
                 + FRACTION_ADVICE
                 * (role == "time"),
             )
-    elif int(values.max()) >= 2**63:
+    elif values.dtype.kind == "u" and int(values.max()) >= 2**63:
         raise _BadPhotonError(
             values.argmax(), f"{role} {values.max()} does not fit a signed 64-bit integer"
         )
@@ -189,7 +189,7 @@ def _cell_numbers(
 
 def _numbers_below(end: int, values: Array, role: str, shape: tuple[int, ...] = ()) -> Array:
     numbers = _exact_integers(values, role)
-    outside = (numbers < 0) | (numbers >= end)
+    outside = numbers.view(np.uint64) >= np.uint64(end)  # So are the negative ones.
     if outside.any():
         array = f"an array of {dimensions(shape)}" if shape else "the largest array"
         raise _BadPhotonError(

@@ -14,7 +14,7 @@ from .numbers import is_number
 _SEPARATORS = (";", "\t", "|", ",", " ")
 _SPACED_FIELD = re.compile(r'"([^"]*)"|([^ \t]+)')
 # A longer line is split only a segment at a time: as strings, fields take 60 bytes each.
-SEGMENT_CHARACTERS = 2**18
+SEGMENT_CHARACTERS = 2**19
 
 
 class Row(NamedTuple):

@@ -19,7 +19,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_BLOCK_BYTES = 2**16
+_BLOCK_BYTES = 2**18
 # The largest frame fits one line in numpy.savetxt's default notation.
 _LONGEST_LINE = 2**29
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")

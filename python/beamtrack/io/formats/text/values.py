@@ -70,9 +70,9 @@ class TextValues:
             if isinstance(columns, range)
             else np.array(columns)
         )
-        for number, text in self.file.blocks(to_the_end=to_the_end):
-            is_plain = number >= self.first_line and len(text) <= SEGMENT_CHARACTERS
-            if is_plain and (table := parser.plain_table(text, self.width)) is not None:
+        for number, text in self._data_blocks(to_the_end):
+            is_short = len(text) <= SEGMENT_CHARACTERS
+            if is_short and (table := parser.plain_table(text, self.width)) is not None:
                 yield table[:, wanted], [] if label is None else table[:, label].tolist()
             elif rows := list(self._rows_of(lines_of(number, text))):
                 labels = [] if label is None else [rough_value(row.fields[label]) for row in rows]
@@ -80,6 +80,13 @@ class TextValues:
                     yield np.stack([parser.long_row(row, wanted) for row in rows]), labels
                 else:
                     yield parser.table(rows, columns), labels
+
+    def _data_blocks(self, to_the_end: bool) -> Iterator[tuple[int, str]]:
+        """The file's blocks without the header, which would keep its block from being plain."""
+        for number, text in self.file.blocks(to_the_end=to_the_end):
+            header = max(0, self.first_line - number)
+            for data in text.split("\n", header)[header:]:
+                yield number + header, data
 
 
 @dataclass
@@ -94,6 +101,8 @@ class _Parser:
 
     def plain_table(self, text: str, width: int) -> Array | None:
         """Let NumPy read a run of lines that needs no care, many times as fast."""
+        if (numbers := _bare_integers(text, self.separator, width)) is not None:
+            return numbers.astype(self._dtype, copy=False)
         signs = "-+.eE" if self.decimal == "." and not self.integers else "-"
         if (
             self.decimal == ","
@@ -179,6 +188,20 @@ class _Parser:
         return f" (if the line is a title, give --header {line}{labels})" * (
             line == self.first_line
         )
+
+
+def _bare_integers(text: str, separator: str, width: int) -> Array | None:
+    """Read full rows of nothing but digits. This reader is the fastest, but checks nothing."""
+    data, mark = text.encode(), separator.encode()
+    marks, row = data.translate(None, b"0123456789") + b"\n", mark * (width - 1) + b"\n"
+    rows = len(marks) // len(row)
+    if len(mark) > 1 or marks != row * rows or len(marks) > len(data):
+        return None
+    numbers = np.fromstring(data.translate(bytes.maketrans(mark, b" ")), np.int64, sep=" ")
+    # An empty field is skipped, and a number that is too large is clipped.
+    if numbers.size != rows * width or numbers.max() == 2**63 - 1:
+        return None
+    return numbers.reshape(rows, width)
 
 
 class _FieldError(Exception):
