@@ -59,13 +59,14 @@ TEST_CASE("the pulse shape learns a narrow pulse, and then measures its delay") 
   const auto observe = [&](double delay, bool learn) {
     std::normal_distribution<double> time(0.5 + delay, kSigma);
     for (int i = 0; i < 2000; ++i) {
-      shape.add(static_cast<Index>(std::clamp(time(random), 0.0, 0.99) * kPhases), 1e4, {1, 0});
+      const auto phase = static_cast<Index>(std::clamp(time(random), 0.0, 0.99) * kPhases);
+      const double density = shape.densities()[2 * phase];
+      shape.add(phase, 1e4, {density / (1 + 1e4 * density), 0});
     }
     return shape.take_delay(learn);
   };
   for (int i = 0; i < 40; ++i) observe(0, true);
-  CHECK(shape.density(PulseShape::kPhases / 2).own ==
-        doctest::Approx(0.399 / kSigma).epsilon(0.06));
+  CHECK(shape.densities()[PulseShape::kPhases] == doctest::Approx(0.399 / kSigma).epsilon(0.06));
   CHECK(shape.split() < 0.01);
   const AdaptiveFilter::Observation late = observe(0.03, false);
   CHECK(std::abs(late.gradient / late.information - 0.03) < 0.008);
@@ -73,20 +74,22 @@ TEST_CASE("the pulse shape learns a narrow pulse, and then measures its delay") 
 
 /// A monitor that has seen 640 symbols of 8-PPM with 2 guard slots, whose pulses come `late`.
 TimingMonitor monitor_after(bool given, double late) {
-  const DetectorArray array(1, 1);
-  const Ppm ppm(8, {.guard_slots = 2});
-  SlotTable table(cells_of(array), ppm, 32, 0);
-  TimingMonitor monitor(ppm, given);
+  TimingMonitor monitor(Ppm(8, {.guard_slots = 2}), given);
   std::mt19937_64 random(1);
   const double spilled = late - std::floor(late);
   for (int block = 0; block < 20; ++block) {
-    table.begin(0, true);
-    for (Index symbol = 0; symbol < 32; ++symbol) {
-      const Index slot = 10 * symbol + static_cast<Index>(random() % 8) + static_cast<Index>(late);
-      table.plain_scores()[table.place(slot / 10 % 32, slot % 10)] += 20 * (1 - spilled);
-      table.plain_scores()[table.place((slot + 1) / 10 % 32, (slot + 1) % 10)] += 20 * spilled;
+    std::array<double, 320> slots{};
+    for (std::size_t symbol = 0; symbol < 32; ++symbol) {
+      const std::size_t slot = 10 * symbol + random() % 8 + static_cast<std::size_t>(late);
+      slots[slot % 320] += 20 * (1 - spilled);
+      slots[(slot + 1) % 320] += 20 * spilled;
     }
-    monitor.add(table, {.symbols = 32, .beam_locked = true});
+    PlainScores scores(10);
+    for (Index slot = 0; slot < 320; ++slot) {
+      const double score = slots[static_cast<std::size_t>(slot)];
+      if (score > 0) scores.add(place_at(slot / 10, slot % 10), score);
+    }
+    monitor.add(scores, {.symbols = 32, .beam_locked = true});
   }
   return monitor;
 }

@@ -37,7 +37,7 @@ struct Scene {
 
 /// How many surveys a search takes to propose the beam, or 0 if it never does.
 int surveys_to_find(const Scene& scene) {
-  Acquisition acquisition(scene.cells, scene.beam, 256);
+  Acquisition acquisition(scene.cells, scene.beam, 256, 1);
   for (int i = 1; i <= 256; ++i) {
     if (const auto found = acquisition.add(scene.measurement())) {
       CHECK(std::hypot(found->position.x - 5.3, found->position.y - 2.1) < 0.01);

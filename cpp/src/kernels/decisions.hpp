@@ -30,42 +30,45 @@ inline void rough_odds(double* scores, Index size, double less, double most) {
 // Each step is taken for all the symbols before the next, so that their latencies overlap.
 inline void decide(const DecideJob& shared) {
   const DecideJob job = shared;
+  const double* const scores = job.slots.scores;
   Verdicts& verdicts = *job.verdicts;
   const Index first = job.first - job.first % kFloats;
-  const Index end = job.order * job.width;
+  const Index end = job.slots.rows * kMostSymbols;
   for (Index lane = first; lane < job.last; lane += kFloats) {
     Doubles best[2] = {Doubles(0.0), Doubles(0.0)};
-    for (Index i = lane; i < end; i += job.width) {
-      best[0] = xsimd::max(best[0], load(job.scores + i));
-      best[1] = xsimd::max(best[1], load(job.scores + i + kDoubles));
+    for (Index i = lane; i < end; i += kMostSymbols) {
+      best[0] = xsimd::max(best[0], load(scores + i));
+      best[1] = xsimd::max(best[1], load(scores + i + kDoubles));
     }
     best[0].store_unaligned(verdicts.best + lane);
     best[1].store_unaligned(verdicts.best + lane + kDoubles);
   }
-  // Each best slot adds its number less this, so two of them leave the sum below −this.
+  // Each best row adds its number less this, so two of them leave the sum below −this.
   constexpr float kMark = 1024;
   const Floats zero(0.0F);
+  const Floats order(static_cast<float>(job.slots.order));
   float shares[kMostSymbols];
   for (Index lane = first; lane < job.last; lane += kFloats) {
     const Doubles low = load(verdicts.best + lane);
     const Doubles high = load(verdicts.best + lane + kDoubles);
-    Floats total = zero;
-    Floats squares = zero;
+    // The sums begin as if every slot scored 0, and each row adds its excess over that.
+    const Floats empty = rough_exp(narrowed(-low, -high));
+    Floats total = order * empty;
+    Floats squares = total * empty;
     Floats marks(kMark);
     Floats mark(-kMark);
-    for (Index i = lane; i < end; i += job.width) {
-      const Floats lead =
-          narrowed(load(job.scores + i) - low, load(job.scores + i + kDoubles) - high);
+    for (Index i = lane; i < end; i += kMostSymbols) {
+      const Floats lead = narrowed(load(scores + i) - low, load(scores + i + kDoubles) - high);
       const Floats odds = rough_exp(lead);
       odds.store_unaligned(job.posteriors + i);
-      total += odds;
-      squares = xsimd::fma(odds, odds, squares);
+      total += odds - empty;
+      squares = xsimd::fma(odds - empty, odds + empty, squares);
       marks += xsimd::select(lead == zero, mark, zero);
       mark += 1.0F;
     }
     const Floats share = 1.0F / total;
     share.store_unaligned(shares + lane);
-    store_as_doubles(marks, verdicts.slot + lane);
+    store_as_doubles(marks, verdicts.row + lane);
     store_as_doubles(total, verdicts.total + lane);
     store_as_doubles(squares * share * share, verdicts.purity + lane);
   }
@@ -76,9 +79,38 @@ inline void decide(const DecideJob& shared) {
           .store_unaligned(verdicts.total + i);
     }
     const Floats share = load(shares + lane);
-    for (Index i = lane; i < end; i += job.width) {
+    for (Index i = lane; i < end; i += kMostSymbols) {
       const Floats rounded = xsimd::fma(load(job.posteriors + i), share, rounder);
       (rounded - rounder).store_unaligned(job.posteriors + i);
+    }
+  }
+}
+
+/// The best slot's odds are e to this, so that the widest ratio of two is within `log_ratio`.
+constexpr double kBestLogOdds = 330;
+
+/// Writes the odds of each slot in one vector of symbols, as [slot][kDoubles].
+BEAMTRACK_INLINE void lay_odds(const BitsJob& job, Index lane, double* odds) {
+  const auto& [order, rows, scores, places] = job.slots;
+  const Doubles best = load(job.best + lane);
+  const Doubles confidence = load(job.confidence + lane);
+  const auto odds_of = [best, confidence](Doubles score) {
+    const Doubles log_odds = xsimd::fma(confidence, score - best, Doubles(kBestLogOdds));
+    return exp_in_range<12>(xsimd::max(log_odds, Doubles(-700.0)));
+  };
+  double listed[kMostOrder * kDoubles];
+  for (Index row = 0; row < rows; ++row) {
+    odds_of(load(scores + row * kMostSymbols + lane))
+        .store_unaligned((places == nullptr ? odds : listed) + row * kDoubles);
+  }
+  if (places == nullptr) return;
+  const Doubles empty = odds_of(Doubles(0.0));
+  for (Index slot = 0; slot < order; ++slot) empty.store_unaligned(odds + slot * kDoubles);
+  for (Index row = rows - 1; row >= 0; --row) {
+    for (Index k = 0; k < kDoubles; ++k) {
+      const auto slot =
+          static_cast<std::uint32_t>(places[row * kMostSymbols + lane + k]) / kMostSymbols;
+      odds[slot * kDoubles + k] = listed[row * kDoubles + k];
     }
   }
 }
@@ -87,31 +119,36 @@ inline void decide(const DecideJob& shared) {
 // the order.
 inline void bit_llrs(const BitsJob& shared) {
   const BitsJob job = shared;
-  const Doubles least(1e-280);  // Odds below this may have been clipped.
-  const Doubles zero(0.0);
-  for (Index lane = job.first - job.first % kDoubles; lane < job.last; lane += kDoubles) {
-    Doubles odds[kMostOrder];
-    const Doubles best = load(job.best + lane);
-    const Doubles confidence = load(job.confidence + lane);
-    for (Index slot = 0; slot < job.order; ++slot) {
-      const Doubles lead = confidence * (load(job.scores + slot * job.width + lane) - best);
-      odds[slot] = exp_in_range(xsimd::max(lead, Doubles(-700.0)));
-    }
-    Index slots = job.order;
+  const Index first = job.first - job.first % kDoubles;
+  double ones_of[kMostBits * kMostSymbols];
+  for (Index lane = first; lane < job.last; lane += kDoubles) {
+    double odds[kMostOrder * kDoubles];
+    lay_odds(job, lane, odds);
+    Index end = job.slots.order * kDoubles;
     for (Index bit = 0; bit < job.bits; ++bit) {
-      const Index half = Index{1} << (job.bits - 1 - bit);
-      Doubles zeros = zero;
-      Doubles ones = zero;
-      for (Index slot = 0; slot < half; ++slot) zeros += odds[slot];
-      for (Index slot = half; slot < slots; ++slot) {
-        ones += odds[slot];
-        odds[slot - half] += odds[slot];
+      const Index half = kDoubles << (job.bits - 1 - bit);
+      Doubles zeros(0.0);
+      Doubles ones(0.0);
+      for (Index i = 0; i < end - half; i += kDoubles) {
+        const Doubles without = load(odds + i);
+        const Doubles with = load(odds + half + i);
+        zeros += without;
+        ones += with;
+        (without + with).store_unaligned(odds + i);
       }
-      slots = half;
-      const Doubles lesser = xsimd::max(xsimd::min(zeros, ones), least);
-      const Doubles size = log_positive(xsimd::max(zeros, ones) / lesser);
-      xsimd::select(lesser > least, xsimd::select(zeros < ones, -size, size), Doubles(kNaN))
-          .store_unaligned(job.llrs + bit * kMostSymbols + lane);
+      for (Index i = end - half; i < half; i += kDoubles) zeros += load(odds + i);
+      end = half;
+      zeros.store_unaligned(job.llrs + bit * kMostSymbols + lane);
+      ones.store_unaligned(ones_of + bit * kMostSymbols + lane);
+    }
+  }
+  const Doubles least(1e-145);
+  for (Index bit = 0; bit < job.bits * kMostSymbols; bit += kMostSymbols) {
+    for (Index i = bit + first; i < bit + job.last; i += kDoubles) {
+      const Doubles zeros = xsimd::max(load(job.llrs + i), least);
+      const Doubles ones = xsimd::max(load(ones_of + i), least);
+      xsimd::select(xsimd::min(zeros, ones) > least, log_ratio<9>(zeros, ones).log, Doubles(kNaN))
+          .store_unaligned(job.llrs + i);
     }
   }
 }

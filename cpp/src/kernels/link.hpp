@@ -40,12 +40,62 @@ inline double weigh(const CellsJob& shared, const WeightMaps& maps) {
   return sum(captured);
 }
 
-inline void to_weights(double* contrasts, Index size) {
+struct RoughLog {
+  Floats log;
+  Floats per_sum;  ///< 1 / (1 + x), which the same division gives.
+};
+
+/// ln(1 + x) for x from 0 to 1e30, to 1e-6 of itself.
+BEAMTRACK_INLINE RoughLog rough_log1p(Floats x) {
+  const Floats one(1.0F);
+  const Floats whole = x + one;
+  // Scaled by a power of two, 1 + x is within a factor of √2 of 1.
+  const FloatWords doublings = (bits_of(whole) - bits_of(Floats(0.70710678F))) >> 23;
+  const Floats scale = from_bits(bits_of(one) - (doublings << 23));
+  const Floats above = xsimd::fma(x, scale, scale - one);
+  const Floats both = above + 2.0F;
+  const Floats per_product = one / (both * whole);
+  const Floats ratio = above * (whole * per_product);
+  const Floats square = ratio * ratio;
+  Floats series = xsimd::fma(square, Floats(0.41202F), Floats(0.666556F));
+  series = xsimd::fma(series, square, Floats(2.0F));
+  const Floats exponent = from_bits(doublings | bits_of(Floats(0x1p23F))) - 0x1p23F;
+  return {xsimd::fma(ratio, series, exponent * static_cast<float>(kLn2)), both * per_product};
+}
+
+inline void weigh_by_shape(const ShapeJob& shared) {
+  const ShapeJob job = shared;
+  constexpr Index kRun = 64;
   const Doubles rounder(kRounder * kWeightStep);
+  for (Index first = 0; first < job.size; first += kRun) {
+    const Index size = job.size - first < kRun ? job.size - first : kRun;
+    float contrasts[2 * kRun + kFloats];
+    float densities[2 * kRun + kFloats];
+    for (Index i = 0; i < size; ++i) {
+      const Photon photon = job.photons[first + i];
+      contrasts[2 * i] = contrasts[2 * i + 1] =
+          static_cast<float>(job.contrasts[photon % (1U << kPhaseShift)]);
+      std::memcpy(densities + 2 * i, job.densities + 2 * ((photon >> kPhaseShift) % kPhases),
+                  2 * sizeof(float));
+    }
+    Floats(0.0F).store_unaligned(contrasts + 2 * size);
+    Floats(0.0F).store_unaligned(densities + 2 * size);
+    for (Index i = 0; i < 2 * size; i += kFloats) {
+      const Floats density = load(densities + i);
+      const auto [log, per_sum] = rough_log1p(load(contrasts + i) * density);
+      (density * per_sum).store_unaligned(job.gains + 2 * first + i);
+      double* const weights = job.weights + 2 * first + i;
+      store_as_doubles(log, weights);
+      for (Index k = 0; k < kFloats; k += kDoubles) {
+        ((load(weights + k) + rounder) - rounder).store_unaligned(weights + k);
+      }
+    }
+  }
+}
+
+inline void rough_log(double* values, Index size) {
   for (Index i = 0; i < size; i += kDoubles) {
-    const Doubles weight =
-        log_positive<kWeightTerms>(1.0 + first_lanes(load(contrasts + i), size - i));
-    ((weight + rounder) - rounder).store_unaligned(contrasts + i);
+    log_positive<4>(xsimd::max(load(values + i), Doubles(1e-290))).store_unaligned(values + i);
   }
 }
 
@@ -72,13 +122,13 @@ void place_tags_as(const PlaceJob& shared) {
   const double slot_lead = job.lead - 0.5;
   const double symbol_lead = job.lead / job.slots - 0.5;
   const double symbol_rate = job.rate / job.slots;
-  const double wrap = job.slots * job.width - 1;
+  const double wrap = job.slots * kMostSymbols - 1;
   for (Index i = 0; i < job.size; ++i) {
     const double time =
         std::bit_cast<double>(static_cast<std::uint64_t>(ticks[i]) + bias) - kRounder;
     const double slot = floor_of(time * job.rate + slot_lead);
     const double symbol = floor_of(time * symbol_rate + symbol_lead);
-    const double place = (slot * job.width + kRounder) - symbol * wrap;
+    const double place = (slot * kMostSymbols + kRounder) - symbol * wrap;
     photons[i] =
         std::bit_cast<std::uint64_t>(place) << kPlaceShift | static_cast<std::uint64_t>(cells[i]);
     if constexpr (kWithPhases) {
@@ -117,9 +167,9 @@ inline bool events_in_order(const std::int64_t* ticks, const std::int64_t* cells
   return faults >> 63U == 0;
 }
 
-constexpr LinkKernels kLinkKernels{weigh,         spread_score, to_weights, measure,
-                                   update_motion, mix_motion,   decide,     bit_llrs,
-                                   rough_odds,    place_tags,   add_scaled, events_in_order};
+constexpr LinkKernels kLinkKernels{
+    weigh,    spread_score, weigh_by_shape, measure,    update_motion, mix_motion,     decide,
+    bit_llrs, rough_odds,   rough_log,      place_tags, add_scaled,    events_in_order};
 
 }  // namespace
 }  // namespace beamtrack::kernels

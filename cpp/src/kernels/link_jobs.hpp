@@ -26,42 +26,50 @@ struct BeamSums {
 
 /// Symbols are decided side by side, in groups of this many on most CPUs, and at most twice that.
 constexpr Index kGroupSymbols = 8;
+constexpr Index kMostBits = 8;
 constexpr Index kMostOrder = 256;
 constexpr Index kMostSymbols = 32;
 
 /// One entry a symbol.
 struct Verdicts {
   double best[kMostSymbols];    ///< The highest score.
-  double slot[kMostSymbols];    ///< Which slot has it, or negative if several do.
+  double row[kMostSymbols];     ///< Which row has it, or negative if several do.
   double total[kMostSymbols];   ///< ln Σ exp(score)
   double purity[kMostSymbols];  ///< Σ posterior²
 };
 
-/// Each table is [slot][width]. Symbols beside [first, last) in their groups may be decided too.
-struct DecideJob {
+/// Slots' scores, as [row][kMostSymbols]. A symbol's rows are its slots in order, but those that
+/// score 0 may be left out or added to without changing a bit of any result.
+struct SlotRows {
   Index order;
-  Index width;
+  Index rows;
+  const double* scores;
+  /// Each score's place in a table of all the slots, or null if this is one. Only the first of
+  /// several at one place counts.
+  const std::int32_t* places;
+};
+
+/// Symbols beside [first, last) in their groups may be decided too.
+struct DecideJob {
+  SlotRows slots;
   Index first;
   Index last;
-  const double* scores;
-  float* posteriors;
+  float* posteriors;  ///< Laid out as the scores.
   Verdicts* verdicts;
 };
 
 /// The soft bits of symbols that have been decided, with their scores scaled by `confidence`.
 struct BitsJob {
-  Index order;
+  SlotRows slots;
   Index bits;
-  Index width;
   Index first;
   Index last;
-  const double* scores;
   const double* best;
   const double* confidence;
   double* llrs;  ///< As [bit][kMostSymbols]; NaN where one is too large to be found from the odds.
 };
 
-/// A time tag's place in a table of [slot][width], above its phase in that slot, above its cell.
+/// A time tag's place in a table of [slot][kMostSymbols], above its phase there, above its cell.
 using Photon = std::uint64_t;
 constexpr unsigned kPlaceShift = 32;
 constexpr unsigned kPhaseShift = 24;
@@ -75,10 +83,20 @@ struct PlaceJob {
   std::uint64_t origin;
   double rate;
   double lead;
-  double slots;  ///< In a symbol.
-  double width;
+  double slots;      ///< In a symbol.
   bool with_phases;  ///< Else they are 0.
   Photon* photons;
+};
+
+/// Weighs photons by when in their slots they came. Each has two results: for a pulse in its own
+/// slot, and in the nearer neighbour. Both arrays may be written `kSpare` too far.
+struct ShapeJob {
+  const Photon* photons;
+  Index size;
+  const double* contrasts;  ///< Of each cell.
+  const float* densities;   ///< Two for each phase.
+  double* weights;          ///< ln(1 + contrast × density), rounded to a step.
+  float* gains;             ///< density / (1 + contrast × density)
 };
 
 /// Each is laid out as the job's cells.
@@ -136,8 +154,7 @@ struct LinkKernels {
   double (*weigh)(const CellsJob&, const WeightMaps&);
   /// Σ count × ln(1 + contrast × share)
   double (*spread_score)(const double* counts, const double* contrasts, double share, Index size);
-  /// ln(1 + contrast) in place, rounded to a step.
-  void (*to_weights)(double* contrasts, Index size);
+  void (*weigh_by_shape)(const ShapeJob&);
   void (*measure)(const CellsJob&, BeamSums&);
   /// The result may be the job's own bank.
   void (*update_motion)(const MotionJob&, MotionBank& result);
@@ -146,6 +163,8 @@ struct LinkKernels {
   void (*bit_llrs)(const BitsJob&);
   /// exp(min(score − less, most)) in place, to 1e-4. It may write a vector of floats too far.
   void (*rough_odds)(double* scores, Index size, double less, double most);
+  /// In place, for numbers from 1e-290 to 1e290, and to 1e-7. It may write a vector too far.
+  void (*rough_log)(double* values, Index size);
   void (*place_tags)(const PlaceJob&);
   void (*add_scaled)(const double* values, double factor, Index size, double* sums);
   /// Whether no tick is below the one before it, and every cell is in [0, cell_count).

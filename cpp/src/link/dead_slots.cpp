@@ -14,12 +14,6 @@ constexpr double kBrightestPulse = 1e4;
 /// In slots. Shorter dead times would overlap by the rounding of the phases alone.
 constexpr double kShortestTimed = 8.0 / kernels::kPhases;
 
-/// So that sums are exact in any order.
-double rounded(double value) noexcept {
-  constexpr double kRounder = 0x1.8p52 * kernels::kPosteriorStep;
-  return (value + kRounder) - kRounder;
-}
-
 /// The share of its own slot that a photon leaves dead, if `mean` arrive in the slot. The brighter
 /// the cell, the earlier it fires.
 double dead_in_own_slot(double mean, double dead_time) noexcept {
@@ -74,7 +68,7 @@ struct DeadSlots::Tally {
 
   void own_slot(Index cell, Index symbol, Index slot, double count) const noexcept {
     // Only in the pulse's slot does a cell fire early.
-    const double posterior = table->posteriors()[table->place(symbol, slot)];
+    const double posterior = table->posteriors()[place_at(symbol, slot)];
     const double in_pulse = rounded(posterior * owner->terms_[cell].own_dead);
     const double otherwise = dead_in_own_slot(0, owner->cells_->dead_time[cell]);
     tallies->dead[cell] += count * (in_pulse + rounded((1 - posterior) * otherwise));
@@ -85,7 +79,7 @@ struct DeadSlots::Tally {
     tallies->dead[cell] += rounded(std::clamp(to, 0.0, end) - std::clamp(from, 0.0, end));
     double in_pulse = 0;
     each_slot(from, to, owner->order_, shape, [&](Index slot, double share) {
-      const double posterior = table->posteriors()[table->place(symbol, slot)];
+      const double posterior = table->posteriors()[place_at(symbol, slot)];
       in_pulse += posterior * share;
       if (shape == nullptr || share == 1) return;
       const auto start = static_cast<double>(slot);
@@ -99,7 +93,6 @@ DeadSlots::DeadSlots(const Cells& cells, const Ppm& ppm, Index symbols)
     : cells_(&cells),
       order_(static_cast<Index>(ppm.order())),
       slots_(static_cast<Index>(ppm.slots())),
-      width_(SlotTable::width_for(symbols)),
       frame_(cells),
       terms_(cells.size),
       credits_(symbols * order_),
@@ -182,8 +175,8 @@ template <class Sink>
 void DeadSlots::sweep(Pass& pass, PlacedPhotons tags, Index last, const Sink& sink) noexcept {
   for (const kernels::Photon photon : tags.photons) {
     const Index cell = cell_of(photon);
-    const Index slot = place_of(photon) / width_;
-    open(pass, place_of(photon) - slot * width_, sink);
+    const Index slot = slot_at(place_of(photon));
+    open(pass, symbol_at(place_of(photon)), sink);
     if (tags.have_phases && cells_->dead_time[cell] >= kShortestTimed) {
       const double time = static_cast<double>(slot) +
                           (static_cast<double>(phase_of(photon)) + 0.5) / kernels::kPhases;

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <span>
-
 #include "link/pulse_shape.hpp"
 #include "link/slot_table.hpp"
 
@@ -9,7 +7,8 @@ namespace beamtrack::detail {
 
 /// Time tags, in order.
 struct PlacedPhotons {
-  std::span<const kernels::Photon> photons;
+  Photons photons;
+  bool are_all = true;  ///< Of their symbols'.
   bool have_phases = false;
   PulseShape* shape = nullptr;  ///< Null for a pulse that fills its slot evenly.
 };
@@ -74,7 +73,6 @@ class DeadSlots {
   const Cells* cells_;
   Index order_;
   Index slots_;
-  Index width_;
   Frame frame_;
   Buffer<Terms> terms_;
   Window window_;

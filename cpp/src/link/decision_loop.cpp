@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 
 namespace beamtrack::detail {
 
@@ -16,14 +17,18 @@ DecisionLoop::DecisionLoop(const Cells& cells, const Beam& beam, const Ppm& ppm,
       background_(cells, cells.spot_of(beam).background),
       survey_(cells, beam),
       weights_(cells),
-      table_(cells, ppm, kernels::kMostSymbols, options.seed),
+      table_(cells, ppm, options.seed),
       tallies_(cells),
+      earlier_tallies_(cells),
       live_gain_(cells.dead_time.size()),
       live_fixed_(live_gain_.size()) {
   if (cells.has_dead_time()) dead_.emplace(cells, ppm, kernels::kMostSymbols);
 }
 
 void DecisionLoop::decide(PlacedPhotons tags, Index last) noexcept {
+  if (!dead_ && tags.are_all) {
+    return table_.decide_tags(done_, last, tags.photons, tags.shape != nullptr);
+  }
   table_.decide_tags(done_, last);
   if (!dead_) return;
   DeadSlots& dead = *dead_;
@@ -34,9 +39,9 @@ void DecisionLoop::decide(PlacedPhotons tags, Index last) noexcept {
 
 void DecisionLoop::preview(PlacedPhotons tags) noexcept {
   if (!dead_) return;
-  const double credit = block_.credit;
+  const double credit = sums_.credit;
   decide(tags, done_ + 1);
-  block_.credit = credit;
+  sums_.credit = credit;
 }
 
 bool DecisionLoop::decide(Counts symbol) noexcept {
@@ -59,11 +64,11 @@ void DecisionLoop::amend(Index last, const double* credits) noexcept {
   for (Index i = done_; i < last; ++i) before[static_cast<std::size_t>(i)] = table_.total(i);
   table_.amend(done_, last, credits);
   for (Index i = done_; i < last; ++i)
-    block_.credit += table_.total(i) - before[static_cast<std::size_t>(i)];
+    sums_.credit += table_.total(i) - before[static_cast<std::size_t>(i)];
 }
 
 Track DecisionLoop::track(const BlockTiming& timing) const noexcept {
-  Track track = tracking_.track(static_cast<double>(done_));
+  Track track = tracking_.track(static_cast<double>(earlier_.symbols + done_));
   track.background = background_.total();
   if (track.locked && !timing.locked) {
     track.locked = false;
@@ -80,9 +85,9 @@ void DecisionLoop::report(Index count, Index slots, const BlockTiming& timing,
   const Status blind = valid ? Status::Empty : Status::Invalid;
   const double pulse = weights_.pulse();
   // Summed in order, so that the split into calls cannot change the rounding.
-  double score = block_.score;
-  double best = block_.best;
-  double purity = block_.purity;
+  double score = sums_.score;
+  double best = sums_.best;
+  double purity = sums_.purity;
   double presence = presence_;
   // At first the log-odds against the beam.
   SlotTable::Confidences confidence{};
@@ -118,27 +123,28 @@ void DecisionLoop::report(Index count, Index slots, const BlockTiming& timing,
   cursor.advance(count);
   if (valid) {
     presence_ = presence;
-    block_.score = score;
-    block_.best = best;
-    block_.purity = purity;
-    block_.pulses += static_cast<double>(count);
-    block_.slots += static_cast<double>(count * slots);
+    sums_.score = score;
+    sums_.best = best;
+    sums_.purity = purity;
+    sums_.pulses += static_cast<double>(count);
+    sums_.slots += static_cast<double>(count * slots);
   }
   done_ += count;
 }
 
 // Given each cell's total in a symbol, steady light of any pattern falls evenly over the slots. The
 // likelihood ratio to that has a mean of 1 under all such light, which makes it robust.
-Measurement DecisionLoop::measure() noexcept {
-  const double purity = block_.best > 0 ? block_.purity / block_.best : 1;
-  const Exposure exposure{static_cast<double>(done_), block_.pulses, block_.pulses * purity};
+Measurement DecisionLoop::measure(const Sums& sums) noexcept {
+  const double purity = sums.best > 0 ? sums.purity / sums.best : 1;
+  const Exposure exposure{static_cast<double>(earlier_.symbols + done_), sums.pulses,
+                          sums.pulses * purity};
   if (exposure.pulses == 0)
     return {.exposure = exposure, .noise = {}, .window = {}, .evidence = {}};
-  const double slots = block_.slots / exposure.pulses;
+  const double slots = sums.slots / exposure.pulses;
   const double steady =
-      weights_.spread_score(tallies_.total, slots) + block_.photons * kernels::kWeightStep / slots;
-  const double plain = block_.score - exposure.pulses * weights_.pulse();
-  const double robust = block_.score - block_.credit - steady;
+      weights_.spread_score(tallies_.total, slots) + sums.photons * kernels::kWeightStep / slots;
+  const double plain = plain_evidence(sums);
+  const double robust = sums.score - sums.credit - steady;
   return {
       .exposure = exposure,
       .noise = live_noise(exposure.pulses),
@@ -155,19 +161,19 @@ Measurement DecisionLoop::measure() noexcept {
 // a mixture's.
 double DecisionLoop::robust_under_dead_time(double plain, double without_credit) const noexcept {
   const Noise noise = background_.noise();
-  double fitted = plain - block_.photons * kernels::kWeightStep;
+  double fitted = plain - sums_.photons * kernels::kWeightStep;
   weights_.window().each_run(*cells_, [&](Index first, Index count) {
     for (Index cell = first; cell < first + count; ++cell) {
       const double pulse = dead_->pulse(cell);
       if (pulse == 0) continue;
       const double live =
-          std::max(block_.slots - tallies_.dead[cell], kLeastLiveShare * block_.slots);
+          std::max(sums_.slots - tallies_.dead[cell], kLeastLiveShare * sums_.slots);
       const double counts = tallies_.total[cell];
       const double dark = std::max(cells_->gain[cell] * noise.background + noise.fixed[cell],
                                    pulse / weights_.contrasts()[cell]);
       const double level = pulse > DecisionTuning::kSaturatingPulse
                                ? counts / live
-                               : dark + pulse * block_.pulses / block_.slots;
+                               : dark + pulse * sums_.pulses / sums_.slots;
       fitted -= (counts > 0 ? counts * std::log(level / dark) : 0) - (level - dark) * live;
     }
   });
@@ -200,39 +206,67 @@ double DecisionLoop::squared_weights() const noexcept {
   return sum;
 }
 
-TimingMonitor::Block DecisionLoop::end_block() noexcept {
+TimingMonitor::Block DecisionLoop::end_block(bool last) noexcept {
+  const Sums block = sums_ - earlier_.sums;
   TimingMonitor::Block seen;
-  if (table_.plain_scores() != nullptr && block_.slots == static_cast<double>(done_) * slots_) {
-    seen = {.symbols = done_, .squared_weights = squared_weights()};
+  if (table_.plain_scores() != nullptr && block.slots == static_cast<double>(done_) * slots_) {
+    seen = {.symbols = done_, .squared_weights = squared_weights() - earlier_.squared_weights};
   }
-  const bool was_searching = tracking_.searching();
-  tracking_.update(measure());
-  // With no beam in sight, the likeliest slot is only the one with the most noise.
-  const bool has_pulses = !was_searching || !tracking_.searching();
-  const double pulses = block_.pulses;
-  background_.collect(tallies_, weights_.window(), has_pulses);
-  const bool changed = background_.advance(
-      tallies_, pulses, block_.slots - (has_pulses ? pulses : 0), block_.photons);
-  survey_is_current_ = !changed && !has_pulses;
+  const bool shows_pulses = plain_evidence(block) > 0;
+  if (shows_pulses) {
+    drop_earlier();
+    end_measurement(block);
+  } else if (last || shift_ || earlier_.symbols + done_ >= planned_) {
+    end_measurement(sums_);
+  } else {
+    earlier_ = {earlier_.symbols + done_, sums_};
+  }
   first_index_ += done_;
-  if (shift_) tracking_.shift(shift_->by, shift_->rms);
+  if (shows_pulses || tracking_.locked()) quiet_since_ = first_index_;
   seen.beam_locked = tracking_.locked();
-  seen.is_first_beam = tracking_.is_first_beam();
   return seen;
 }
 
-// Short blocks follow the beam more closely, but take more time for each symbol.
-Index DecisionLoop::next_length() const noexcept {
+// A beam that has only just come would seem fainter for them.
+void DecisionLoop::drop_earlier() noexcept {
+  if (earlier_.symbols == 0) return;
+  tallies_ -= earlier_tallies_;
+  background_.collect(earlier_tallies_, Window::whole(*cells_), false);
+  tracking_.coast(static_cast<double>(std::exchange(earlier_.symbols, 0)));
+}
+
+void DecisionLoop::end_measurement(const Sums& sums) noexcept {
+  const bool searched = tracking_.searching();
+  tracking_.update(measure(sums));
+  // With no beam in sight, the likeliest slot is only the one with the most noise.
+  const bool has_pulses = !searched || !tracking_.searching();
+  background_.collect(tallies_, weights_.window(), has_pulses);
+  const bool changed = background_.advance(
+      tallies_, sums_.pulses, sums_.slots - (has_pulses ? sums.pulses : 0), sums_.photons);
+  survey_is_current_ = !changed && !has_pulses;
+  if (shift_) tracking_.shift(shift_->by, shift_->rms);
+  earlier_ = {};
+}
+
+// Short measurements follow the beam more closely, but take more time for each symbol.
+Index DecisionLoop::measurement_length() const noexcept {
   constexpr Index kGroup = kernels::kGroupSymbols;
-  Index length = kernels::kMostSymbols;
+  constexpr Index kBlock = kernels::kMostSymbols;
+  Index length = kBlock;
   if (!tracking_.searching()) {
     const Window& window = weights_.window();
     const Index cells = std::max(window.x.count * window.y.count, DecisionTuning::kFewestCells);
     const double affordable = static_cast<double>(DecisionTuning::kPhotonsACell * cells) *
-                              block_.pulses / (block_.photons + 1);
+                              sums_.pulses / (sums_.photons + 1);
     if (affordable < static_cast<double>(length - 1)) {
       length = round_up(static_cast<Index>(affordable) + 1, kGroup);
     }
+  } else {
+    const Index blocks =
+        std::min<Index>({(first_index_ - quiet_since_) / DecisionTuning::kQuietSymbols,
+                         static_cast<Index>(tracking_.longest_survey()) / kBlock,
+                         DecisionTuning::kMostSurveyBlocks});
+    length *= std::max<Index>(blocks, 1);
   }
   const double most_blur =
       tracking_.searching() ? DecisionTuning::kMostSearchBlur : DecisionTuning::kMostBlur;
@@ -240,16 +274,32 @@ Index DecisionLoop::next_length() const noexcept {
       std::max(DecisionTuning::kFewestPhotons / tracking_.filter().signal(), 1.0);
   while (static_cast<double>(length) > shortest &&
          tracking_.filter().blur(static_cast<double>(length)) > most_blur) {
-    length = length > kGroup ? length - kGroup : length / 2;
+    length -= length > kBlock ? kBlock : std::min(kGroup, length / 2);
   }
   return length;
 }
 
 void DecisionLoop::begin_block(bool watched, const BlockTiming& timing) noexcept {
-  length_ = next_length();
+  if (earlier_.symbols == 0) {
+    begin_measurement();
+  } else {
+    if (watched) earlier_.squared_weights = squared_weights();
+    earlier_tallies_ = tallies_;
+  }
+  if (dead_ && tracking_.searching()) dead_->begin({}, {});
+  length_ = std::min(planned_, kernels::kMostSymbols);
+  table_.begin(done_, watched);
+  done_ = 0;
+  predicted_ = track(timing);
+  if (predicted_.locked) tracking_.vouch();
+  shift_.reset();
+}
+
+void DecisionLoop::begin_measurement() noexcept {
+  planned_ = measurement_length();
   const Noise noise = background_.noise();
   if (!tracking_.searching()) {
-    const BeamTemplate& beam = tracking_.predict(static_cast<double>(length_), noise.background);
+    const BeamTemplate& beam = tracking_.predict(static_cast<double>(planned_), noise.background);
     // Cells outside the window have gone on gathering.
     if (!(beam.window() == weights_.window())) background_.collect(tallies_, beam.window(), true);
     weights_.set(beam.job(noise), beam.window());
@@ -258,13 +308,7 @@ void DecisionLoop::begin_block(bool watched, const BlockTiming& timing) noexcept
     background_.collect(tallies_, Window::whole(*cells_), true);
     survey_.weigh(tracking_.predict(1, noise.background), noise, weights_);
   }
-  if (dead_ && tracking_.searching()) dead_->begin({}, {});
-  table_.begin(done_, watched);
-  done_ = 0;
-  predicted_ = track(timing);
-  if (predicted_.locked) tracking_.vouch();
-  block_ = {};
-  shift_.reset();
+  sums_ = {};
 }
 
 void DecisionLoop::shift(Point by, double rms, Index begun) noexcept {
@@ -293,7 +337,9 @@ void DecisionLoop::reset() noexcept {
 
 void DecisionLoop::jump_to(std::int64_t index) noexcept {
   if (dead_) dead_->clear();
-  first_index_ = index;
+  first_index_ = quiet_since_ = index;
+  sums_ = {};
+  earlier_ = {};
   done_ = 0;
   presence_ = 0;
   survey_is_current_ = false;

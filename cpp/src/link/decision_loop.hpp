@@ -10,8 +10,8 @@
 namespace beamtrack::detail {
 
 struct DecisionTuning {
-  /// Relative to the beam's variance: the most that a block's length may add to the position's
-  /// squared error. It costs about as large a share of symbol errors.
+  /// Relative to the beam's variance: the most that a block's length may add to the
+  /// position's squared error. It costs about as large a share of symbol errors.
   static constexpr double kMostBlur = 0.027;
   /// A search only has to see the beam, which may blur by a sigma.
   static constexpr double kMostSearchBlur = 1;
@@ -19,6 +19,10 @@ struct DecisionTuning {
   /// counts as at least this many cells. Blocks are no longer than it takes to pay for that.
   static constexpr Index kPhotonsACell = 8;
   static constexpr Index kFewestCells = 64;
+  /// A search looks after each block at first. It waits one more for each so many symbols with no
+  /// sign of pulses, up to so many blocks.
+  static constexpr Index kQuietSymbols = 256;
+  static constexpr Index kMostSurveyBlocks = 4;
   /// A block with fewer of the beam's photons says too little to be worth ending for its blur.
   static constexpr double kFewestPhotons = 4;
   /// In photons: dead time makes a cell with a larger pulse count otherwise than in steady light.
@@ -30,7 +34,8 @@ struct DecisionTuning {
 };
 
 /// The receiver but for its input: the predicted beam weighs a block of symbols, and their
-/// decisions then correct the beam. Blocks are counted in symbols, so calls do not affect them.
+/// decisions are a measurement that corrects the beam. In a search, one measurement may take
+/// several blocks. Blocks are counted in symbols, so calls do not affect them.
 class DecisionLoop {
  public:
   DecisionLoop(const Cells& cells, const Beam& beam, const Ppm& ppm,
@@ -46,6 +51,7 @@ class DecisionLoop {
   [[nodiscard]] SlotTable& table() noexcept { return table_; }
   [[nodiscard]] CellTallies& tallies() noexcept { return tallies_; }
   [[nodiscard]] bool beam_locked() const noexcept { return tracking_.locked(); }
+  [[nodiscard]] bool is_first_beam() const noexcept { return tracking_.is_first_beam(); }
   [[nodiscard]] Track track(const BlockTiming& timing) const noexcept;
 
   /// Decides the symbols from the next to before `last`, whose photons these are.
@@ -54,16 +60,17 @@ class DecisionLoop {
   void preview(PlacedPhotons tags) noexcept;
   /// Decides and tallies the next symbol from its frames. False if they are invalid.
   bool decide(Counts symbol) noexcept;
-  void count_photons(double photons) noexcept { block_.photons += photons; }
+  void count_photons(double photons) noexcept { sums_.photons += photons; }
   /// Reports the next `count` symbols, which the table has decided, and of which each was observed
   /// for `slots`; 0 marks them invalid.
   void report(Index count, Index slots, const BlockTiming& timing, OutputCursor& cursor) noexcept;
   /// Cuts the block short after its first `begun` symbols, and takes effect at its end.
   void shift(Point by, double rms, Index begun) noexcept;
 
-  /// Lets the symbols that have been reported correct the beam. No other may have begun.
-  TimingMonitor::Block end_block() noexcept;
-  // Between blocks:
+  /// Ends the block with the symbols that have been reported. No other may have begun. Unless it is
+  /// the `last` before a jump, its measurement may go on.
+  TimingMonitor::Block end_block(bool last) noexcept;
+  // After a last block:
   void skip(std::int64_t symbols) noexcept;
   void rewind(std::int64_t symbols) noexcept;
   void reset() noexcept;
@@ -75,8 +82,8 @@ class DecisionLoop {
     Point by;
     double rms = 0;
   };
-  /// Sums over the block's valid symbols.
-  struct Block {
+  /// Over the measurement's valid symbols.
+  struct Sums {
     double pulses = 0;
     double slots = 0;
     double photons = 0;
@@ -85,13 +92,32 @@ class DecisionLoop {
     /// Of the best score, and of that times the purity: symbols say as much as they have photons.
     double best = 0;
     double purity = 0;
+
+    Sums operator-(const Sums& less) const noexcept {
+      return {pulses - less.pulses, slots - less.slots, photons - less.photons, score - less.score,
+              credit - less.credit, best - less.best,   purity - less.purity};
+    }
   };
 
-  [[nodiscard]] Measurement measure() noexcept;
+  /// What the measurement's blocks before this one had.
+  struct Earlier {
+    Index symbols = 0;
+    Sums sums;
+    double squared_weights = 0;  ///< Only if this block is watched.
+  };
+
+  void begin_measurement() noexcept;
+  /// Takes the earlier blocks out of a search's measurement, which then has just the latest.
+  void drop_earlier() noexcept;
+  [[nodiscard]] Measurement measure(const Sums& sums) noexcept;
+  void end_measurement(const Sums& sums) noexcept;
+  [[nodiscard]] double plain_evidence(const Sums& sums) const noexcept {
+    return sums.score - sums.pulses * weights_.pulse();
+  }
   [[nodiscard]] double robust_under_dead_time(double plain, double without_credit) const noexcept;
   [[nodiscard]] Noise live_noise(double pulses) noexcept;
   void amend(Index last, const double* credits) noexcept;
-  [[nodiscard]] Index next_length() const noexcept;
+  [[nodiscard]] Index measurement_length() const noexcept;
   [[nodiscard]] double squared_weights() const noexcept;
   void jump_to(std::int64_t index) noexcept;
 
@@ -106,6 +132,7 @@ class DecisionLoop {
   CellWeights weights_;
   SlotTable table_;
   CellTallies tallies_;
+  CellTallies earlier_tallies_;
   std::optional<DeadSlots> dead_;
   Buffer<double> live_gain_;
   Buffer<double> live_fixed_;
@@ -113,9 +140,12 @@ class DecisionLoop {
   std::int64_t first_index_ = 0;
   Index length_ = 0;
   Index done_ = 0;
-  Track predicted_;  ///< For the block's first symbol.
-  Block block_;
-  double presence_ = 0;  ///< The log-odds that the weights' beam is there.
+  Track predicted_;    ///< For the block's first symbol.
+  Index planned_ = 0;  ///< The measurement's length.
+  Sums sums_;
+  Earlier earlier_;
+  std::int64_t quiet_since_ = 0;  ///< The symbol after the last lock, jump or sign of pulses.
+  double presence_ = 0;           ///< The log-odds that the weights' beam is there.
   bool survey_is_current_ = false;
   std::optional<Shift> shift_;
 };

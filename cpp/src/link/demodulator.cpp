@@ -48,7 +48,7 @@ Demodulator::Demodulator(const DetectorArray& array, const Beam& beam, const Ppm
   const detail::Cells& cells = detail::cells_of(array);
   state_ = std::make_unique<State>(State{array, beam, ppm, detail::BeamTemplate(cells, beam),
                                          detail::CellWeights(cells),
-                                         detail::SlotTable(cells, ppm, 1, options.seed)});
+                                         detail::SlotTable(cells, ppm, options.seed)});
   if (cells.has_dead_time()) state_->dead.emplace(cells, ppm, 1);
 }
 

@@ -5,8 +5,6 @@
 #include <cmath>
 #include <utility>
 
-#include "link/photon.hpp"
-
 namespace beamtrack::detail {
 namespace {
 
@@ -23,88 +21,80 @@ void prefetch_beyond([[maybe_unused]] const std::int64_t* tag) noexcept {
 #endif
 }
 
-/// The place of the nearer neighbouring slot.
-Index neighbour_of(kernels::Photon photon, Index width) noexcept {
-  return place_of(photon) + (phase_of(photon) / (kernels::kPhases / 2) * 2 - 1) * width;
-}
-
-/// Calls `each` for `count` photons, and `each_line` with every eighth number. Neighbours often add
-/// to the same sum, and would wait for each other, so it goes along several stretches at once.
+/// Calls `each` with `count` photons' numbers, and `each_line` with every eighth. Neighbours often
+/// add to the same sum, and would wait for each other, so it goes along several stretches at once.
 template <class Each, class EachLine>
-void interleaved(const kernels::Photon* photons, Index count, const Each& each,
-                 const EachLine& each_line) noexcept {
+void interleaved(Index count, const Each& each, const EachLine& each_line) noexcept {
   constexpr Index kStretches = 8;
   const Index length = count / kStretches;
   for (Index i = 0; i < length; ++i) {
     each_line(kStretches * i);
-    for (Index k = 0; k < kStretches; ++k) each(photons[k * length + i]);
+    for (Index k = 0; k < kStretches; ++k) each(k * length + i);
   }
-  for (Index i = kStretches * length; i < count; ++i) each(photons[i]);
-}
-
-void score_by_shape(std::span<const kernels::Photon> photons, const CellWeights& weights,
-                    const PulseShape& shape, SlotTable& table) noexcept {
-  constexpr std::size_t kRun = 128;
-  std::array<double, 2 * kRun + kernels::kSpare> terms;  // Contrasts, and then weights.
-  double* const scores = table.scores();
-  const Index width = table.width();
-  for (std::size_t first = 0; first < photons.size(); first += kRun) {
-    const auto run = photons.subspan(first, std::min(kRun, photons.size() - first));
-    for (std::size_t i = 0; i < run.size(); ++i) {
-      const double contrast = weights.contrasts()[cell_of(run[i])];
-      const auto [own, neighbour] = shape.density(phase_of(run[i]));
-      terms[2 * i] = contrast * own;
-      terms[2 * i + 1] = contrast * neighbour;
-    }
-    std::fill_n(&terms[2 * run.size()], kernels::kSpare, 0);
-    kernels::active().link->to_weights(terms.data(), 2 * std::ssize(run));
-    for (std::size_t i = 0; i < run.size(); ++i) {
-      scores[place_of(run[i])] += terms[2 * i];
-      scores[neighbour_of(run[i], width)] += terms[2 * i + 1];
-    }
-  }
-}
-
-/// Shows a photon to the shape, and returns what it counts for in the pulse.
-double share_by_shape(kernels::Photon photon, const SlotTable& table, const CellWeights& weights,
-                      PulseShape& shape) noexcept {
-  const float* const posteriors = table.posteriors();
-  return shape.add(phase_of(photon), weights.contrasts()[cell_of(photon)],
-                   {posteriors[place_of(photon)], posteriors[neighbour_of(photon, table.width())]});
+  for (Index i = kStretches * length; i < count; ++i) each(i);
 }
 
 }  // namespace
 
 // Condensing passes over every cell, which as many photons have then paid for.
-PhotonStore::PhotonStore(const Cells& cells)
-    : photons_(std::max(kLeastCapacity, cells.size)), latest_(cells.size), earlier_(cells.size) {}
+PhotonStore::PhotonStore(const Cells& cells, bool shaped)
+    : photons_(std::max(kLeastCapacity, cells.size)),
+      gains_(shaped ? 2 * photons_.size() : 0),
+      latest_(cells.size),
+      earlier_(cells.size) {}
 
 void PhotonStore::add(std::span<const std::int64_t> ticks, std::span<const std::int64_t> cells,
                       const CellWeights& weights, const PulseShape* shape,
                       SlotTable& table) noexcept {
-  const auto add_weights = [&, weight = weights.values().data()](double* scores) {
-    interleaved(
-        next(), std::ssize(cells),
-        [=](kernels::Photon photon) { scores[place_of(photon)] += weight[cell_of(photon)]; },
-        [=](Index i) {
-          prefetch_beyond(ticks.data() + i);
-          prefetch_beyond(cells.data() + i);
-        });
+  const Index count = std::ssize(cells);
+  const double* const weight = weights.values().data();
+  double* const scores = table.scores();
+  const auto prefetch = [=](Index i) {
+    prefetch_beyond(ticks.data() + i);
+    prefetch_beyond(cells.data() + i);
   };
-  if (double* const plain = table.plain_scores()) add_weights(plain);
-  if (shape != nullptr) {
-    score_by_shape({next(), cells.size()}, weights, *shape, table);
-  } else {
-    add_weights(table.scores());
+  if (PlainScores* const plain = table.plain_scores()) plain->add({next(), cells.size()}, weight);
+  if (shape == nullptr) {
+    interleaved(
+        count,
+        [=, photons = next()](Index i) {
+          scores[place_of(photons[i])] += weight[cell_of(photons[i])];
+        },
+        prefetch);
   }
-  size_ += std::ssize(cells);
+  constexpr Index kRun = 256;
+  for (Index first = 0; shape != nullptr && first < count; first += kRun) {
+    std::array<double, 2 * kRun + kernels::kSpare> pairs;
+    const kernels::ShapeJob job{next() + first,
+                                std::min(kRun, count - first),
+                                weights.contrasts().data(),
+                                shape->densities(),
+                                pairs.data(),
+                                &gains_[2 * (size_ + first)]};
+    kernels_->link->weigh_by_shape(job);
+    interleaved(
+        job.size,
+        [=](Index i) {
+          scores[place_of(job.photons[i])] += job.weights[2 * i];
+          scores[neighbour_of(job.photons[i])] += job.weights[2 * i + 1];
+        },
+        [=](Index i) { prefetch(first + i); });
+  }
+  size_ += count;
 }
 
-std::span<const kernels::Photon> PhotonStore::before(const SlotTable& table,
-                                                     std::optional<Index> open) const noexcept {
+Photons PhotonStore::before(std::optional<Index> open) const noexcept {
   Index count = size_;
-  while (open && count > 0 && table.symbol_at(place_of(photons_[count - 1])) == *open) --count;
+  while (open && count > 0 && symbol_at(place_of(photons_[count - 1])) == *open) --count;
   return {photons_.data(), static_cast<std::size_t>(count)};
+}
+
+inline double PhotonStore::show(Index i, const float* posteriors, const CellWeights& weights,
+                                PulseShape& shape) const noexcept {
+  const kernels::Photon photon = photons_[i];
+  return shape.add(phase_of(photon), weights.contrasts()[cell_of(photon)],
+                   {posteriors[place_of(photon)] * gains_[2 * i],
+                    posteriors[neighbour_of(photon)] * gains_[2 * i + 1]});
 }
 
 void PhotonStore::release(const SlotTable& table, std::optional<Index> open,
@@ -113,23 +103,27 @@ void PhotonStore::release(const SlotTable& table, std::optional<Index> open,
   const float* const posteriors = table.posteriors();
   double* const sum = tallies.pulse.data();
   double* const total = tallies.total.data();
-  const Index decided = std::ssize(before(table, open));
+  const kernels::Photon* const photons = photons_.data();
+  const Index decided = std::ssize(before(open));
   const auto tally = [&](const auto& share) {
     interleaved(
-        photons_.data(), decided,
-        [=](kernels::Photon photon) {
-          sum[cell_of(photon)] += share(photon);
-          total[cell_of(photon)] += 1;
+        decided,
+        [=](Index i) {
+          const Index cell = cell_of(photons[i]);
+          sum[cell] += share(i);
+          total[cell] += 1;
         },
         [](Index) {});
   };
   if (shape != nullptr) {
-    tally([&](kernels::Photon photon) { return share_by_shape(photon, table, weights, *shape); });
+    tally([&](Index i) { return show(i, posteriors, weights, *shape); });
+    std::shift_left(gains_.begin(), &gains_[2 * size_], 2 * decided);
   } else {
-    tally([=](kernels::Photon photon) { return posteriors[place_of(photon)]; });
+    tally([=](Index i) { return posteriors[place_of(photons[i])]; });
   }
   std::shift_left(photons_.begin(), next(), decided);
   size_ -= decided;
+  is_whole_ = true;
 
   if (latest_place_ == kNone) return;
   const double earlier = best_place_ == kNone ? 0 : posteriors[best_place_];
@@ -145,9 +139,9 @@ void PhotonStore::condense_if_full(SlotTable& table, const CellWeights& weights,
   if (room() > 0) return;
   if (shape != nullptr) {
     // Frames keep no times, so the clock has these now, by the best slot so far.
-    const Index symbol = table.symbol_at(place_of(photons_[0]));
+    const Index symbol = symbol_at(place_of(photons_[0]));
     table.decide_tags(symbol, symbol + 1);
-    for (const kernels::Photon photon : photons_) share_by_shape(photon, table, weights, *shape);
+    for (Index i = 0; i < size_; ++i) show(i, table.posteriors(), weights, *shape);
   }
   for (const kernels::Photon photon : photons_) ++tallies.total[cell_of(photon)];
   for (Index i = 0; i < size_ && !table.is_guard(place_of(photons_[i])); ++i) {
@@ -157,6 +151,7 @@ void PhotonStore::condense_if_full(SlotTable& table, const CellWeights& weights,
     ++latest_[cell_of(photons_[i])];
   }
   size_ = 0;
+  is_whole_ = false;
 }
 
 void PhotonStore::merge_latest(SlotTable& table) noexcept {
@@ -173,6 +168,7 @@ void PhotonStore::merge_latest(SlotTable& table) noexcept {
 
 void PhotonStore::clear() noexcept {
   size_ = 0;
+  is_whole_ = true;
   latest_place_ = best_place_ = kNone;
   std::ranges::fill(latest_, 0);
   std::ranges::fill(earlier_, 0);

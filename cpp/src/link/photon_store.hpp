@@ -14,7 +14,8 @@ namespace beamtrack::detail {
 /// the pulse is taken to fill its slot evenly.
 class PhotonStore {
  public:
-  explicit PhotonStore(const Cells& cells);
+  /// Only one that is `shaped` may be given a shape.
+  PhotonStore(const Cells& cells, bool shaped);
 
   [[nodiscard]] Index room() const noexcept { return photons_.size() - size_; }
   /// Where to write the next photons, before they are added.
@@ -24,8 +25,9 @@ class PhotonStore {
            const CellWeights& weights, const PulseShape* shape, SlotTable& table) noexcept;
 
   /// The photons, in order, but for those of the symbol that is `open`.
-  [[nodiscard]] std::span<const kernels::Photon> before(const SlotTable& table,
-                                                        std::optional<Index> open) const noexcept;
+  [[nodiscard]] Photons before(std::optional<Index> open) const noexcept;
+  /// Whether it still has every photon of the undecided symbols.
+  [[nodiscard]] bool is_whole() const noexcept { return is_whole_; }
   /// Tallies each photon, and lets it go. Those of `open`, the one symbol that may be undecided,
   /// are kept.
   void release(const SlotTable& table, std::optional<Index> open, const CellWeights& weights,
@@ -40,10 +42,16 @@ class PhotonStore {
  private:
   static constexpr Index kNone = -1;
 
+  /// Shows a photon to the shape, and returns what it counts for in the pulse.
+  double show(Index i, const float* posteriors, const CellWeights& weights,
+              PulseShape& shape) const noexcept;
   void merge_latest(SlotTable& table) noexcept;
 
+  const kernels::Kernels* kernels_ = &kernels::active();
   Buffer<kernels::Photon> photons_;
+  Buffer<float> gains_;  ///< Two for each photon, as a `ShapeJob` gives them.
   Index size_ = 0;
+  bool is_whole_ = true;
   // A condensed symbol: its latest slot, and the earlier ones weighed against the best of them.
   Buffer<double> latest_;
   Buffer<double> earlier_;

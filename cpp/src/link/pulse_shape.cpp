@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numbers>
 #include <numeric>
+#include <utility>
 
 namespace beamtrack::detail {
 namespace {
@@ -34,7 +35,6 @@ PulseShape::PulseShape(Index order, Index guard_slots, double tick) noexcept
 void PulseShape::reset() noexcept {
   seen_ = {};
   dead_steps_ = {};
-  squares_ = all_ = {};
   fresh_ = {};
   if (photons_ == ShapeTuning::kFirstPhotons) return;
   photons_ = ShapeTuning::kFirstPhotons;
@@ -49,33 +49,34 @@ void PulseShape::reset() noexcept {
 // Dead time hides a pulse's later photons, which would make it seem early. Those that it is
 // expected to have hidden are put back, but for a part that is alike at all times and so says
 // nothing.
-PulseShape::Bins PulseShape::with_missed_photons() const noexcept {
+void PulseShape::add_missed(Bins& photons) noexcept {
   Bins dead;
   std::partial_sum(dead_steps_.begin(), dead_steps_.begin() + kBins, dead.begin());
   const double always = std::ranges::min(dead);
-  Bins photons = seen_;
   for (std::size_t bin = 0; bin < kBins; ++bin) {
     photons[bin] += (dead[bin] - always) * (before_[bin + 1] - before_[bin]);
   }
-  return photons;
+  dead_steps_ = {};
 }
 
 AdaptiveFilter::Observation PulseShape::take_delay(bool learn) noexcept {
-  const Bins photons = with_missed_photons();
+  Bins photons{};
+  double squares = 0;
+  for (Index phase = 0; phase < kPhases; ++phase) {
+    const auto i = static_cast<std::size_t>(phase);
+    const Seen seen = std::exchange(seen_[i], {});
+    photons[own_bin(phase)] = seen.own;
+    photons[neighbour_bin(phase)] = seen.neighbour;
+    squares += seen.squares;
+    if (learn) fresh_.background[i] += seen.all - seen.own - seen.neighbour;
+  }
+  if (std::exchange(has_dead_, false)) add_missed(photons);
   const double gradient =
       std::transform_reduce(photons.begin(), photons.end(), slopes_.begin(), 0.0);
-  const double information = information_ * std::reduce(squares_.begin(), squares_.end());
-  if (learn) {
-    for (std::size_t bin = 0; bin < kBins; ++bin)
-      fresh_.pulse[bin] += unseen_factor(bin) * photons[bin];
-    for (Index phase = 0; phase < kPhases; ++phase) {
-      const auto i = static_cast<std::size_t>(phase);
-      fresh_.background[i] += all_[i] - seen_[own_bin(phase)] - seen_[neighbour_bin(phase)];
-    }
+  const double information = information_ * squares;
+  for (std::size_t bin = 0; learn && bin < kBins; ++bin) {
+    fresh_.pulse[bin] += unseen_factor(bin) * photons[bin];
   }
-  seen_ = {};
-  dead_steps_ = {};
-  squares_ = all_ = {};
 
   const double fresh = std::reduce(fresh_.pulse.begin(), fresh_.pulse.end());
   if (fresh > std::min(photons_ / 2, ShapeTuning::kMostNewPhotons)) {
@@ -107,45 +108,47 @@ void PulseShape::renew() noexcept {
     const double lag = (static_cast<double>(i) - kBins) / kBinsASlot + centre;
     if (std::abs(lag) < tick_ / 2 + 4 * sigma) kernel[i] = blurred_box(lag, tick_, sigma);
   }
-  densities_ = {};
+  Bins densities{};
   Phases background;
   background.fill(ShapeTuning::kEvenPhotons);
   for (std::size_t from = 0; from < kBins; ++from) {
     for (std::size_t bin = 0; bin < kBins; ++bin) {
-      densities_[bin] += learned_.pulse[from] * kernel[kBins + bin - from];
+      densities[bin] += learned_.pulse[from] * kernel[kBins + bin - from];
     }
     const double photons = learned_.background[(from + kPhases / 2) % kPhases];
     for (std::size_t phase = 0; phase < background.size(); ++phase) {
       background[phase] += photons * kernel[kBins + kPhases / 2 + phase - from];
     }
   }
-  for (double& density : densities_)
+  for (double& density : densities)
     density = std::max(density / photons_, ShapeTuning::kLeastDensity);
-  const double scale = kBinsASlot / std::reduce(densities_.begin(), densities_.end());
-  for (double& density : densities_) density *= scale;
+  const double scale = kBinsASlot / std::reduce(densities.begin(), densities.end());
+  for (double& density : densities) density *= scale;
   for (std::size_t bin = 0; bin < kBins; ++bin)
-    before_[bin + 1] = before_[bin] + densities_[bin] / kBinsASlot;
+    before_[bin + 1] = before_[bin] + densities[bin] / kBinsASlot;
 
   // Over at least a tick: a clock in step with the ticks sees a staircase, flat at every tick.
   const auto reach = static_cast<std::size_t>(std::ceil(tick_ * kBinsASlot / 2));
   information_ = 0;
   for (std::size_t bin = 0; bin < kBins; ++bin) {
-    const double before = densities_[bin - std::min(bin, reach)];
-    const double after = densities_[std::min(bin + reach, kBins - 1)];
-    slopes_[bin] =
-        unseen_factor(bin) * (before - after) * kBinsASlot /
-        (static_cast<double>(2 * reach) * (densities_[bin] + ShapeTuning::kSlopeDensity));
+    const double before = densities[bin - std::min(bin, reach)];
+    const double after = densities[std::min(bin + reach, kBins - 1)];
+    slopes_[bin] = unseen_factor(bin) * (before - after) * kBinsASlot /
+                   (static_cast<double>(2 * reach) * (densities[bin] + ShapeTuning::kSlopeDensity));
     information_ +=
-        densities_[bin] * slopes_[bin] * slopes_[bin] / (unseen_factor(bin) * kBinsASlot);
+        densities[bin] * slopes_[bin] * slopes_[bin] / (unseen_factor(bin) * kBinsASlot);
   }
-  const double early = std::reduce(densities_.begin(), densities_.begin() + kBins / 4);
-  const double late = std::reduce(densities_.end() - kBins / 4, densities_.end());
+  const double early = std::reduce(densities.begin(), densities.begin() + kBins / 4);
+  const double late = std::reduce(densities.end() - kBins / 4, densities.end());
   const double own = kBinsASlot - early - late;
   split_ = own * (early + late) / (own * own + early * early + late * late);
 
   const double mean = std::reduce(background.begin(), background.end()) / kBinsASlot;
-  for (std::size_t bin = 0; bin < kBins; ++bin) {
-    densities_[bin] *= mean / background[(bin + kPhases / 2) % kPhases];
+  for (Index phase = 0; phase < kPhases; ++phase) {
+    const auto i = static_cast<std::size_t>(phase);
+    const double evenness = mean / background[i];
+    paired_densities_[2 * i] = static_cast<float>(densities[own_bin(phase)] * evenness);
+    paired_densities_[2 * i + 1] = static_cast<float>(densities[neighbour_bin(phase)] * evenness);
   }
 }
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "model/buffer.hpp"
+#include "link/cell_tallies.hpp"
 #include "tracking/adaptive_filter.hpp"
 
 namespace beamtrack::detail {
@@ -36,8 +36,8 @@ class PulseShape {
  public:
   static constexpr Index kPhases = kernels::kPhases;
 
-  /// For a photon at one phase of its slot: of a pulse in that slot, and in the nearer neighbour.
-  struct Density {
+  /// For a photon: of a pulse in its own slot, and in the nearer neighbour.
+  struct Pair {
     double own;
     double neighbour;
   };
@@ -45,9 +45,8 @@ class PulseShape {
   /// `tick` is in slots.
   PulseShape(Index order, Index guard_slots, double tick) noexcept;
 
-  [[nodiscard]] Density density(Index phase) const noexcept {
-    return {densities_[own_bin(phase)], densities_[neighbour_bin(phase)]};
-  }
+  /// Such a pair for each phase.
+  [[nodiscard]] const float* densities() const noexcept { return paired_densities_.data(); }
   /// Of the pulse, up to this time from the start of its slot.
   [[nodiscard]] double share_before(double time) const noexcept {
     const double bins = (time + 0.5) * kPhases;
@@ -59,22 +58,19 @@ class PulseShape {
   /// Pairs of photons in neighbouring slots, over those in one.
   [[nodiscard]] double split() const noexcept { return split_; }
 
-  /// Takes in a photon, whose cell has this pulse/noise, and the chances that its own slot and the
-  /// neighbour held the pulse. Returns what it counts for, if a pulse is taken to fill its slot.
-  double add(Index phase, double contrast, Density chance) noexcept {
-    const std::size_t own = own_bin(phase);
-    const std::size_t neighbour = neighbour_bin(phase);
-    const double own_mean = 1 + contrast * densities_[own];
-    const double neighbour_mean = 1 + contrast * densities_[neighbour];
-    const double per_means = 1 / (own_mean * neighbour_mean);
-    const double by_own = chance.own * densities_[own] * neighbour_mean * per_means;
-    const double by_neighbour = chance.neighbour * densities_[neighbour] * own_mean * per_means;
-    ++all_[static_cast<std::size_t>(phase)];
-    seen_[own] += rounded(contrast * by_own);
-    seen_[neighbour] += rounded(contrast * by_neighbour);
-    const double share = contrast * (by_own + by_neighbour);
-    squares_[static_cast<std::size_t>(phase)] += rounded(share * share);
-    return rounded((1 + contrast) * (by_own + by_neighbour));
+  /// Takes in a photon whose cell has this pulse/noise. `by` is the chance that the slot held the
+  /// pulse, times density / (1 + contrast × density). Returns what the photon counts for, if a
+  /// pulse is taken to fill its slot.
+  double add(Index phase, double contrast, Pair by) noexcept {
+    const double own = contrast * by.own;
+    const double neighbour = contrast * by.neighbour;
+    const double share = own + neighbour;
+    Seen& seen = seen_[static_cast<std::size_t>(phase)];
+    seen.own += rounded(own);
+    seen.neighbour += rounded(neighbour);
+    seen.squares += rounded(share * share);
+    seen.all += 1;
+    return rounded(by.own + by.neighbour + share);
   }
 
   /// Takes in that a cell was dead between these times, while a pulse of so many photons came.
@@ -86,6 +82,7 @@ class PulseShape {
       dead_steps_[whole] += step - later;
       dead_steps_[whole + 1] += later;
     };
+    has_dead_ = true;
     add_edge(from, rounded(photons));
     add_edge(to, -rounded(photons));
   }
@@ -99,6 +96,13 @@ class PulseShape {
   static constexpr std::size_t kBins = 2 * kPhases;
   using Bins = std::array<double, kBins>;
   using Phases = std::array<double, kPhases>;
+  /// Summed over the photons at one phase: their chances to be a pulse's, by slot and squared.
+  struct Seen {
+    double own = 0;
+    double neighbour = 0;
+    double squares = 0;
+    double all = 0;
+  };
   struct Histograms {
     Bins pulse{};
     Phases background{};
@@ -110,33 +114,27 @@ class PulseShape {
   static std::size_t neighbour_bin(Index phase) noexcept {
     return (own_bin(phase) + kPhases) % kBins;
   }
-  /// So that sums are exact in any order.
-  static double rounded(double value) noexcept {
-    constexpr double kRounder = 0x1.8p52 * kernels::kPosteriorStep;
-    return (value + kRounder) - kRounder;
-  }
 
   /// Makes up for the tails that fall in another symbol, and are not seen.
   [[nodiscard]] double unseen_factor(std::size_t bin) const noexcept {
     if (bin < kBins / 4) return early_factor_;
     return bin < kBins - kBins / 4 ? 1 : late_factor_;
   }
-  [[nodiscard]] Bins with_missed_photons() const noexcept;
+  void add_missed(Bins& photons) noexcept;
   void renew() noexcept;
 
   double tick_;
   double early_factor_;
   double late_factor_;
-  Bins densities_{};
   Bins slopes_{};           ///< Of the log of the density, by the delay.
   double information_ = 0;  ///< Fisher's, on the delay, in one photon of the pulse.
   double split_ = 0;
   std::array<double, kBins + 1> before_{};  ///< The share of the pulse before each bin.
-  Bins seen_{};
-  std::array<double, kBins + 2>
-      dead_steps_{};  ///< From bin to bin, of the pulses' photons at dead cells.
-  Phases squares_{};  ///< Of each photon's chance to be the pulse's.
-  Phases all_{};
+  std::array<float, kBins> paired_densities_{};
+  std::array<Seen, kPhases> seen_{};
+  /// From bin to bin, of the pulses' photons at dead cells.
+  std::array<double, kBins + 2> dead_steps_{};
+  bool has_dead_ = false;
   Histograms fresh_;
   Histograms learned_;
   double photons_ = 0;  ///< In the learned pulse.

@@ -48,7 +48,7 @@ class Receiver::State {
         start_tick_(options.start_tick),
         max_empty_symbols_(static_cast<std::uint64_t>(options.max_empty_symbols)),
         symbol_ticks_(clock.start_of(1) - clock.start_of(0)),
-        store_(*cells_),
+        store_(*cells_, clock.is_recovered()),
         silence_{clock.grid()} {
     detail::require(options.max_empty_symbols >= kernels::kMostSymbols, "max_empty_symbols",
                     "at least 32", options.max_empty_symbols);
@@ -65,7 +65,7 @@ class Receiver::State {
     if (!clock.can_rewind() || index < 0 || static_cast<std::uint64_t>(index) > next_index()) {
       return false;
     }
-    end_block();
+    end_block(true);
     loop.rewind(static_cast<std::int64_t>(
         clock.rewind(static_cast<std::uint64_t>(loop.first_index() - index))));
     restart();
@@ -176,7 +176,7 @@ class Receiver::State {
   }
 
   [[nodiscard]] detail::PlacedPhotons stored_before(std::optional<Index> open) noexcept {
-    return {store_.before(loop.table(), open), clock.has_phases(), clock.shape()};
+    return {store_.before(open), store_.is_whole(), clock.has_phases(), clock.shape()};
   }
 
   void restart() noexcept {
@@ -193,9 +193,10 @@ class Receiver::State {
     silence_ = {clock.grid(), index, index + static_cast<std::uint64_t>(symbols)};
   }
 
-  void end_block() noexcept {
+  void end_block(bool last) noexcept {
     const auto symbols = static_cast<std::uint64_t>(loop.done());
-    const detail::TimingMonitor::Block block = loop.end_block();
+    const detail::TimingMonitor::Block block = loop.end_block(last);
+    if (block.beam_locked && !loop.is_first_beam()) clock.doubt_if_rewound();
     clock.advance(loop.first_index(), symbols, loop.table(), block);
   }
 
@@ -206,7 +207,7 @@ class Receiver::State {
 
   void next_block_if_done() noexcept {
     if (loop.done() < loop.length()) return;
-    end_block();
+    end_block(false);
     begin_block();
   }
 
@@ -255,7 +256,7 @@ class Receiver::State {
   bool resume() noexcept {
     if (!resume_at_) return false;
     const std::uint64_t wanted = *resume_at_;
-    end_block();
+    end_block(true);
     const std::uint64_t time = std::max(wanted, clock.start_of(0));
     const std::uint64_t symbols = clock.grid().slot_at(time) / slots_;
     loop.skip(static_cast<std::int64_t>(symbols));
@@ -276,10 +277,8 @@ class Receiver::State {
                      clock.start_of(last) - clock.start_of(0));
     ticks = ticks.first(count);
     cells = cells.first(count);
-    clock.place(ticks, cells, loop.weights(), loop.table().width(), store_.next());
-    begun_ = loop.table().symbol_at(
-                 static_cast<Index>(store_.next()[count - 1] >> kernels::kPlaceShift)) +
-             1;
+    clock.place(ticks, cells, loop.weights(), store_.next());
+    begun_ = detail::symbol_at(detail::place_of(store_.next()[count - 1])) + 1;
     store_.add(ticks, cells, loop.weights(), clock.shape(), loop.table());
     latest_tick_ = ticks.back();
     note_input(begun_);

@@ -71,11 +71,10 @@ std::uint64_t SlotClock::rewind(std::uint64_t symbols) noexcept {
 
 void SlotClock::advance(std::int64_t index, std::uint64_t symbols, const SlotTable& table,
                         TimingMonitor::Block block) noexcept {
-  // After a rewind, the timing's proof holds only for the beam that gave it.
-  if (loop_ && loop_->is_rewound() && block.beam_locked && !block.is_first_beam) monitor_.doubt();
-  if (block.symbols > 0 && watching(block.beam_locked)) {
+  const PlainScores* const scores = table.plain_scores();
+  if (scores != nullptr && block.symbols > 0 && watching(block.beam_locked)) {
     block.split = loop_ ? loop_->shape().split() : 0;
-    monitor_.add(table, block);
+    monitor_.add(*scores, block);
   } else {
     monitor_.pass(symbols);
   }
@@ -84,7 +83,7 @@ void SlotClock::advance(std::int64_t index, std::uint64_t symbols, const SlotTab
             : next);
 }
 
-void SlotClock::place(Tags ticks, Tags cells, const CellWeights& weights, Index width,
+void SlotClock::place(Tags ticks, Tags cells, const CellWeights& weights,
                       kernels::Photon* photons) noexcept {
   if (SlotSearch* const search = loop_ ? loop_->search() : nullptr) {
     for (std::size_t i = 0; i < ticks.size(); ++i) {
@@ -94,14 +93,13 @@ void SlotClock::place(Tags ticks, Tags cells, const CellWeights& weights, Index 
   if (grid_.suits_doubles(kernels::kMostSymbols * slots_)) {
     return kernels_->link->place_tags({ticks.data(), cells.data(), std::ssize(ticks),
                                        grid_.first_tick() + origin_, grid_.rate(), grid_.lead(),
-                                       static_cast<double>(slots_), static_cast<double>(width),
-                                       has_phases_, photons});
+                                       static_cast<double>(slots_), has_phases_, photons});
   }
   const std::uint64_t phases = has_phases_ ? kernels::kPhases : 1;
   for (std::size_t i = 0; i < ticks.size(); ++i) {
     const std::uint64_t part = grid_.slot_at(time_of(ticks[i]), phases);
     const std::uint64_t slot = part / phases;
-    const std::uint64_t place = slot % slots_ * static_cast<std::uint64_t>(width) + slot / slots_;
+    const std::uint64_t place = slot % slots_ * kernels::kMostSymbols + slot / slots_;
     photons[i] = place << kernels::kPlaceShift | part % phases << kernels::kPhaseShift |
                  static_cast<kernels::Photon>(cells[i]);
   }

@@ -51,9 +51,8 @@ class SlotClock {
     return monitor_.watching() && (loop_ ? loop_->sees_pulses(beam_locked) : beam_locked);
   }
 
-  /// Finds the place of each of the block's tags in a table of this `width`.
-  void place(Tags ticks, Tags cells, const CellWeights& weights, Index width,
-             kernels::Photon* photons) noexcept;
+  /// Finds the place of each of the block's tags in a slot table.
+  void place(Tags ticks, Tags cells, const CellWeights& weights, kernels::Photon* photons) noexcept;
   /// Goes on to the block that begins with symbol `index`, which is `symbols` later. `block` has no
   /// symbols unless the table has all their plain scores.
   void advance(std::int64_t index, std::uint64_t symbols, const SlotTable& table,
@@ -62,6 +61,10 @@ class SlotClock {
   [[nodiscard]] bool can_rewind() const noexcept { return !loop_ || loop_->ever_locked(); }
   /// Goes back by up to so many symbols, to none that ends before the start. Returns how many.
   std::uint64_t rewind(std::uint64_t symbols) noexcept;
+  /// After a rewind, the timing's proof holds only for the beam that gave it.
+  void doubt_if_rewound() noexcept {
+    if (loop_ && loop_->is_rewound()) monitor_.doubt();
+  }
   void reset() noexcept;
 
  private:

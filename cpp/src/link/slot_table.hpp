@@ -6,12 +6,13 @@
 #include "beamtrack/receiver.hpp"
 #include "link/cell_tallies.hpp"
 #include "link/cell_weights.hpp"
+#include "link/plain_scores.hpp"
 #include "model/frame.hpp"
 
 namespace beamtrack::detail {
 
 /// The scores and posteriors of the slots of a few symbols, which are numbered from 0. A score is
-/// the sum of the weights of a slot's photons.
+/// the sum of the weights of a slot's photons. Both are laid out by `place_at`.
 class SlotTable {
  public:
   struct Verdict {
@@ -24,36 +25,31 @@ class SlotTable {
 
   using Confidences = std::array<double, kernels::kMostSymbols>;
 
-  SlotTable(const Cells& cells, const Ppm& ppm, Index symbols, std::uint64_t seed);
+  SlotTable(const Cells& cells, const Ppm& ppm, std::uint64_t seed);
 
-  [[nodiscard]] static Index width_for(Index symbols) noexcept {
-    return round_up(symbols, 2 * kernels::kGroupSymbols);
-  }
-  /// Where a slot lies in `scores` and `posteriors`. A guard slot's posterior is 0.
-  [[nodiscard]] Index place(Index symbol, Index slot) const noexcept {
-    return slot * width_ + symbol;
-  }
-  [[nodiscard]] Index width() const noexcept { return width_; }
-  [[nodiscard]] Index symbol_at(Index place) const noexcept { return place % width_; }
-  [[nodiscard]] bool is_guard(Index place) const noexcept { return place >= order_ * width_; }
+  [[nodiscard]] bool is_guard(Index place) const noexcept { return place >= place_at(0, order_); }
 
   /// Begins on the symbols that follow the first `ended`. Those that are `watched` get plain
   /// scores.
   void begin(Index ended, bool watched) noexcept;
   /// Time tags add to these. They and the posteriors also have slots just
   /// before and just after each symbol, of which the latter counts for the next symbol's first.
-  [[nodiscard]] double* scores() noexcept { return &scores_[width_]; }
-  [[nodiscard]] const float* posteriors() const noexcept { return &posteriors_[width_]; }
-  /// Scores in which each photon counts for just the slot that it fell in, be that a guard slot.
+  [[nodiscard]] double* scores() noexcept { return &scores_[kernels::kMostSymbols]; }
+  /// A guard slot's is 0.
+  [[nodiscard]] const float* posteriors() const noexcept {
+    return &posteriors_[kernels::kMostSymbols];
+  }
   /// Null unless the symbols are watched.
-  [[nodiscard]] double* plain_scores() noexcept { return watched_ ? plain_.data() : nullptr; }
-  /// Those of one slot, in each symbol.
-  [[nodiscard]] const double* plain_scores_of(Index slot) const noexcept {
-    return &plain_[place(0, slot)];
+  [[nodiscard]] PlainScores* plain_scores() noexcept { return watched_ ? &plain_ : nullptr; }
+  [[nodiscard]] const PlainScores* plain_scores() const noexcept {
+    return watched_ ? &plain_ : nullptr;
   }
 
   /// Decides the symbols [first, last) from their time tags.
   void decide_tags(Index first, Index last) noexcept;
+  /// The same, at a cost that follows the photons. They must be all of those symbols', and only
+  /// the slots that they count for are sure to get posteriors. The scores are used up.
+  void decide_tags(Index first, Index last, Photons photons, bool with_neighbours) noexcept;
   /// Decides a symbol from its frames, and returns their photons. If one is invalid there is no
   /// result, and the symbol is blind.
   std::optional<double> decide_counts(Index symbol, Counts counts,
@@ -66,10 +62,10 @@ class SlotTable {
 
   /// `index` is the symbol's number in the stream, which keys the tie-break.
   [[nodiscard]] Verdict verdict(Index symbol, std::int64_t index) const noexcept {
-    const auto only = static_cast<Index>(verdicts_.slot[symbol]);
-    return {static_cast<std::uint8_t>(only >= 0 ? only : break_tie(symbol, index)),
-            only < 0 && verdicts_.best[symbol] == 0, verdicts_.best[symbol],
-            verdicts_.total[symbol], verdicts_.purity[symbol]};
+    const auto row = static_cast<Index>(verdicts_.row[symbol]);
+    return {static_cast<std::uint8_t>(row >= 0 ? slot_in(row, symbol) : break_tie(symbol, index)),
+            row < 0 && verdicts_.best[symbol] == 0, verdicts_.best[symbol], verdicts_.total[symbol],
+            verdicts_.purity[symbol]};
   }
 
   [[nodiscard]] double total(Index symbol) const noexcept { return verdicts_.total[symbol]; }
@@ -82,37 +78,51 @@ class SlotTable {
                       double* out) const noexcept;
 
  private:
-  /// The scores of the latest decision.
-  [[nodiscard]] const double* decided() const noexcept {
-    return is_amended_ ? amended_.data() : &scores_[width_];
+  /// Where the scores of the latest decision are.
+  enum class Source : std::uint8_t { Scores, Amended, Listed };
+
+  [[nodiscard]] kernels::SlotRows decided() const noexcept {
+    return {order_, rows_,
+            source_ == Source::Scores ? &scores_[kernels::kMostSymbols] : copied_.data(),
+            source_ == Source::Listed ? places_.data() : nullptr};
   }
-  [[nodiscard]] double score(Index symbol, Index slot) const noexcept {
-    return decided()[place(symbol, slot)];
+  [[nodiscard]] Index slot_in(Index row, Index symbol) const noexcept {
+    return source_ == Source::Listed ? slot_at(places_[place_at(symbol, row)]) : row;
   }
   [[nodiscard]] Counts frame_of(Counts counts, Index slot) const noexcept {
     return counts.subspan(static_cast<std::size_t>(slot) * frame_size_, frame_size_);
   }
   [[nodiscard]] Index break_tie(Index symbol, std::int64_t index) const noexcept;
+  /// Writes scale × (score − `less`) for each of a symbol's slots.
+  void write_scores(Index symbol, double less, double scale, double* out) const noexcept;
   [[nodiscard]] double log_odds(Index symbol, Index bit, bool one,
                                 double confidence) const noexcept;
-  void decide(Index first, Index last, bool amended) noexcept;
+  void carry_over(Index first, Index last) noexcept;
+  template <Index kSlots>
+  void list(Photons photons) noexcept;
+  void decide_all_slots(Index first, Index last, Source source) noexcept;
 
   const kernels::Kernels* kernels_ = &kernels::active();
   Index order_;
   Index bits_;
   Index slots_;
-  Index width_;
   std::size_t frame_size_;
   std::uint64_t seed_;
   Frame frame_;
   Buffer<double> symbol_counts_;
   kernels::Verdicts verdicts_{};
   Buffer<double> scores_;
-  Buffer<double> amended_;
   Buffer<float> posteriors_;
-  Buffer<double> plain_;
+  PlainScores plain_;
   bool watched_ = false;
-  bool is_amended_ = false;
+
+  Source source_ = Source::Scores;
+  Index rows_ = 0;
+  Buffer<double> copied_;        ///< The scores as amended or listed.
+  Buffer<std::int32_t> places_;  ///< Of the listed ones. Those not in use are the symbol's first.
+  Buffer<float> listed_posteriors_;
+  Index listed_rows_;
+  Index used_up_ = 0;  ///< How many symbols' scores have been set back to 0.
 };
 
 }  // namespace beamtrack::detail

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <limits>
 #include <numeric>
-#include <span>
 
 namespace beamtrack::detail {
 
@@ -14,8 +14,9 @@ TimingMonitor::TimingMonitor(const Ppm& ppm, bool given)
     : order_(static_cast<Index>(ppm.order())),
       slots_(static_cast<Index>(ppm.slots())),
       given_(given),
-      scores_((TimingTuning::kSpan + kernels::kMostSymbols + 1) * slots_),
-      likelihoods_(slots_),
+      moments_((TimingTuning::kSpan + kernels::kMostSymbols + 1) * slots_),
+      scores_(moments_.size()),
+      steps_(slots_),
       leads_(slots_) {
   reset();
 }
@@ -39,91 +40,115 @@ void TimingMonitor::doubt() noexcept {
 
 void TimingMonitor::pass(std::uint64_t symbols) noexcept {
   rest_ -= static_cast<Index>(std::min(symbols, static_cast<std::uint64_t>(rest_)));
-  symbols_ = 0;
+  symbols_ = size_ = 0;
   best_sum_ = split_sum_ = split_squares_ = 0;
-}
-
-void TimingMonitor::add(const SlotTable& table, const Block& block) noexcept {
-  double* const scores = &scores_[symbols_ * slots_];
-  SymbolSums best{};
-  SymbolSums sums{};
-  for (Index slot = 0; slot < slots_; ++slot) {
-    SymbolSums row;
-    std::copy_n(table.plain_scores_of(slot), row.size(), row.begin());
-    for (std::size_t symbol = 0; symbol < row.size(); ++symbol) {
-      best[symbol] = best[symbol] > row[symbol] ? best[symbol] : row[symbol];
-      sums[symbol] += row[symbol];
-      // The spare room takes the symbols that the block lacks.
-      scores[static_cast<Index>(symbol) * slots_ + slot] = row[symbol];
-    }
-  }
-  best_sum_ += std::reduce(best.begin(), best.begin() + block.symbols);
-  if (slots_ >= TimingTuning::kFewestSlots) {
-    add_splits(table, std::reduce(sums.begin(), sums.begin() + block.symbols), block);
-  }
-  symbols_ += block.symbols;
-  if (symbols_ < TimingTuning::kSpan) return;
-  const bool clear = judge_slots();
-  judge_start(block.beam_locked);
-  pass(0);
-  if (clear && least_lead_ >= TimingTuning::kCap) {
-    rest_ = given_ ? TimingTuning::kGivenRest : TimingTuning::kRecoveredRest;
-  }
 }
 
 // Products of scores count pairs of photons. Those two slots apart are there by chance alone, and
 // are taken from both the pairs in one slot and those in neighbours.
-void TimingMonitor::add_splits(const SlotTable& table, double total, const Block& block) noexcept {
+void TimingMonitor::add(const PlainScores& scores, const Block& block) noexcept {
   const double most = std::max(TimingTuning::kMostSplit, (block.split + 0.5) / 2);
-  const double mean_weight = total > 0 ? block.squared_weights / total : 0;
+  const double mean_weight = scores.total() > 0 ? block.squared_weights / scores.total() : 0;
+  // What a pair counts for, by the slots between its photons. A table needs no branch.
+  const std::array<double, 4> by_gap{0, 1, most - 1, 0};
+  const auto worth = [&](Index gap) {
+    return by_gap[std::min<std::size_t>(static_cast<std::size_t>(gap), 3)];
+  };
+  SymbolSums best{};
   SymbolSums excess{};
-  for (Index slot = 0; slot < slots_; ++slot) {
-    const double* const own = table.plain_scores_of(slot);
-    const double* const previous = table.plain_scores_of(slot < 1 ? slots_ - 1 : slot - 1);
-    const double* const earlier = table.plain_scores_of(slot < 2 ? slot + slots_ - 2 : slot - 2);
-    for (std::size_t i = 0; i < excess.size(); ++i) {
-      excess[i] += own[i] * (previous[i] - most * (own[i] - mean_weight) - (1 - most) * earlier[i]);
-    }
+  std::array<Index, 2> times{};
+  std::array<double, 2> earlier{};
+  for (Index i = 0; i < scores.size(); ++i) {
+    const Index symbol = symbol_at(scores.place(i));
+    const Index slot = slot_at(scores.place(i));
+    const Index time = (symbols_ + symbol) * slots_ + slot;
+    const double own = scores.score(i);
+    moments_[size_ + i] = {static_cast<std::int32_t>(time), static_cast<std::int32_t>(slot)};
+    scores_[size_ + i] = own;
+    const auto at = static_cast<std::size_t>(symbol);
+    best[at] = std::max(best[at], own);
+    excess[at] += own * (worth(time - times[0]) * earlier[0] + worth(time - times[1]) * earlier[1] -
+                         most * (own - mean_weight));
+    times = {time, times[0]};
+    earlier = {own, earlier[0]};
   }
-  for (const double each : std::span(excess).first(static_cast<std::size_t>(block.symbols))) {
-    split_sum_ += each;
-    split_squares_ += each * each;
+  size_ += scores.size();
+  best_sum_ += std::reduce(best.begin(), best.end());
+  if (slots_ >= TimingTuning::kFewestSlots) {
+    split_sum_ += std::reduce(excess.begin(), excess.end());
+    split_squares_ += std::transform_reduce(excess.begin(), excess.end(), excess.begin(), 0.0);
   }
+  symbols_ += block.symbols;
+  if (symbols_ < TimingTuning::kSpan) return;
+  const double earned = judge_slots();
+  judge_start(block.beam_locked);
+  pass(0);
+  if (least_lead_ < TimingTuning::kCap) return;
+  const Index whole = given_ ? TimingTuning::kGivenRest : TimingTuning::kRecoveredRest;
+  rest_ = static_cast<Index>(earned * static_cast<double>(whole));
 }
 
-bool TimingMonitor::judge_slots() noexcept {
-  if (!(split_squares_ > 0)) return true;
+double TimingMonitor::judge_slots() noexcept {
+  if (!(split_squares_ > 0)) return 1;
   // The log-likelihood ratio of a mean of −1 standard deviation to one of +1.
   const double deviations = split_sum_ / std::sqrt(split_squares_);
   slot_evidence_ += 2 * ((slots_hold_ ? TimingTuning::kSplitAllowance : 0) - deviations);
   slot_evidence_ = std::clamp(slot_evidence_, -TimingTuning::kSplitCap, TimingTuning::kSplitCap);
   if (std::abs(slot_evidence_) >= TimingTuning::kSplitLevel) slots_hold_ = slot_evidence_ > 0;
-  return slot_evidence_ >= TimingTuning::kSplitCap && deviations < -TimingTuning::kClearlyWhole;
+  if (slot_evidence_ < TimingTuning::kSplitCap) return 0;
+  return std::clamp(
+      (-deviations - TimingTuning::kWhole) / (TimingTuning::kClearlyWhole - TimingTuning::kWhole),
+      0.0, 1.0);
+}
+
+// A start's likelihood is the product, over the symbols, of the odds in a window of `order_` slots.
+// As the window slides over the span, it changes only where a slot with photons enters or leaves.
+void TimingMonitor::compare_starts() noexcept {
+  Moment* const moments = moments_.data();
+  double* const odds = scores_.data();
+  odds[size_] = 0;
+  kernels_->link->rough_odds(odds, size_ + 1, best_sum_ / static_cast<double>(symbols_),
+                             TimingTuning::kMostAbove);
+  const double empty = odds[size_];
+  const auto order = static_cast<double>(order_);
+  double window = std::exp(-TimingTuning::kMostBelow) / order + order * empty;
+  // The span wraps round, so that every start sees the same slots.
+  Index entering = 0;
+  for (; entering < size_ && moments[entering].time < order_; ++entering) {
+    window += odds[entering] - empty;
+    odds[size_ + entering] = odds[entering];
+    moments[size_ + entering] = moments[entering];
+    moments[size_ + entering].time += static_cast<std::int32_t>(symbols_ * slots_);
+  }
+  moments[size_ + entering].time = std::numeric_limits<std::int32_t>::max();
+
+  double* const steps = steps_.data();
+  std::ranges::fill(steps_, 1);
+  Index leaving = 0;
+  for (Index change = 0; change < 2 * size_; ++change) {
+    // Arithmetic, as a branch here could not be predicted.
+    const auto enters =
+        static_cast<Index>(moments[entering].time - order_ <= moments[leaving].time);
+    const Index i = leaving + enters * (entering - leaving);
+    const Index start = moments[i].slot - enters * order_;
+    const double before = window;
+    window += static_cast<double>(2 * enters - 1) * (odds[i] - empty);
+    steps[start + (start < 0 ? slots_ : 0)] *= window / before;
+    entering += enters;
+    leaving += 1 - enters;
+  }
+  kernels_->link->rough_log(steps, slots_);
 }
 
 void TimingMonitor::judge_start(bool beam_locked) noexcept {
-  const Index size = symbols_ * slots_;
-  double* const sums = scores_.data();
-  const double typical = best_sum_ / static_cast<double>(symbols_);
-  kernels_->link->rough_odds(sums, size, typical, TimingTuning::kMostAbove);
-  // The span wraps round, so that every start sees the same slots.
-  std::copy_n(sums, slots_, sums + size);
-  std::exclusive_scan(sums, sums + size + slots_, sums, 0.0);
-
-  const double least = std::exp(-TimingTuning::kMostBelow) / static_cast<double>(order_);
-  double* __restrict const likelihoods = likelihoods_.data();
-  std::fill_n(likelihoods, slots_, 1.0);
-  for (const double* from = sums; from < sums + size; from += slots_) {
-    for (Index start = 0; start < slots_; ++start) {
-      likelihoods[start] *= least + (from[start + order_] - from[start]);
-    }
-  }
-
+  compare_starts();
   const bool believed = given_ || start_holds_;
   const double kept = 1 - 1 / (TimingTuning::kSpansASlot * static_cast<double>(order_));
   least_lead_ = TimingTuning::kCap;
+  double log_ratio = 0;
   for (Index start = 1; start < slots_; ++start) {
-    double evidence = std::log(likelihoods[0] / likelihoods[start]);
+    log_ratio -= steps_[start - 1];
+    double evidence = log_ratio;
     if ((evidence > 0) == believed) evidence *= TimingTuning::kInertia;
     if (believed && evidence < 0) evidence = std::min(evidence + TimingTuning::kSpill, 0.0);
     double& lead = leads_[start];

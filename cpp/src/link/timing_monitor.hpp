@@ -2,7 +2,8 @@
 
 #include <cstdint>
 
-#include "link/slot_table.hpp"
+#include "beamtrack/receiver.hpp"
+#include "link/plain_scores.hpp"
 
 namespace beamtrack::detail {
 
@@ -42,9 +43,10 @@ struct TimingTuning {
   /// Shorter symbols have no slot that is not a neighbour of the pulse's.
   static constexpr Index kFewestSlots = 4;
 
-  /// In symbols: the pause after a span that leaves the start's lead at its cap, and whose pulses
-  /// are whole by so many standard deviations.
-  static constexpr double kClearlyWhole = 2;
+  /// In symbols: the pause after a span that leaves the start's lead at its cap. It is earned in
+  /// proportion, as the span's pulses go from whole to clearly whole, in standard deviations.
+  static constexpr double kWhole = 2;
+  static constexpr double kClearlyWhole = 3.5;
   static constexpr Index kGivenRest = 384;
   static constexpr Index kRecoveredRest = 32;
 };
@@ -61,14 +63,12 @@ class TimingMonitor {
     Index symbols = 0;
     double squared_weights = 0;  ///< Summed over its photons.
     bool beam_locked = false;    ///< If not, the scores cannot prove a start.
-    bool is_first_beam = true;
-    double split = 0;  ///< That of the pulse's shape, if it is known.
+    double split = 0;            ///< That of the pulse's shape, if it is known.
   };
 
   /// Whether it wants the coming block.
   [[nodiscard]] bool watching() const noexcept { return rest_ <= 0; }
-  /// Takes in the plain scores of the first symbols of a table for `kMostSymbols`.
-  void add(const SlotTable& table, const Block& block) noexcept;
+  void add(const PlainScores& scores, const Block& block) noexcept;
   /// Lets symbols go by unseen.
   void pass(std::uint64_t symbols) noexcept;
 
@@ -86,17 +86,26 @@ class TimingMonitor {
   void reset() noexcept;
 
  private:
-  void add_splits(const SlotTable& table, double total, const Block& block) noexcept;
-  /// True if the span leaves no doubt about them.
-  bool judge_slots() noexcept;
+  struct Moment {
+    std::int32_t time;  ///< In slots, from the span's start.
+    std::int32_t slot;  ///< In its symbol.
+  };
+
+  /// Returns the share of a pause that the span earns.
+  double judge_slots() noexcept;
+  /// Finds each start's log-likelihood over that of the one before.
+  void compare_starts() noexcept;
   void judge_start(bool beam_locked) noexcept;
 
   const kernels::Kernels* kernels_ = &kernels::active();
   Index order_;
   Index slots_;
   bool given_;
-  Buffer<double> scores_;  ///< The span's, in order of time.
-  Buffer<double> likelihoods_;
+  // The span's slots that hold photons, in order of time, with room to repeat the first symbol's.
+  Buffer<Moment> moments_;
+  Buffer<double> scores_;
+  Index size_ = 0;
+  Buffer<double> steps_;
   Buffer<double> leads_;  ///< Of the present start, over that so many slots later.
 
   Index symbols_ = 0;    ///< In the span.

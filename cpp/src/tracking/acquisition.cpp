@@ -47,19 +47,22 @@ bool can_look_flat(const Cells& cells, const Beam& beam) {
   return sum * sum > AcquisitionTuning::kFlatness * squares * cells.total_gain;
 }
 
-Acquisition::Acquisition(const Cells& cells, const Beam& beam, double most_surveys)
+Acquisition::Acquisition(const Cells& cells, const Beam& beam, double most_surveys,
+                         double survey_time)
     : cells_(&cells),
       fits_background_(!can_look_flat(cells, beam)),
       screen_(screen_for(cells, beam)),
       fit_(cells, beam, kernels::kPoisson,
            {.free = {.signal = true, .background = fits_background_}}),
       log_places_(log_places(cells, fit_.objective().response().resolution())),
+      longest_sum_(survey_time),
       latest_{Buffer<double>(cells.size)},
       mean_(cells.size) {
   while (halves_.size() < AcquisitionTuning::kMostSums &&
          std::exp2(halves_.size()) < most_surveys &&
          std::ssize(halves_) * cells.size < AcquisitionTuning::kMostStoredCounts) {
     halves_.push_back({Buffer<double>(cells.size)});
+    longest_sum_ *= 2;
   }
 }
 
@@ -77,6 +80,7 @@ std::optional<Candidate> Acquisition::look(const Measurement& measurement) noexc
 std::optional<Candidate> Acquisition::add(const Measurement& measurement) noexcept {
   std::optional<Candidate> candidate = look(measurement);
   for (Sum& half : halves_) {
+    if (latest_.exposure.time >= longest_sum_) break;
     if (half.exposure.time == 0) {
       std::swap(half, latest_);
       break;

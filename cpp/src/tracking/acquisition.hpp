@@ -44,8 +44,10 @@ bool can_look_flat(const Cells& cells, const Beam& beam);
 /// looked at when it is complete, which makes two looks a survey on average.
 class Acquisition {
  public:
-  /// No sum is of many more than `most_surveys`.
-  Acquisition(const Cells& cells, const Beam& beam, double most_surveys);
+  /// No sum lasts much longer than `most_surveys` of `survey_time`.
+  Acquisition(const Cells& cells, const Beam& beam, double most_surveys, double survey_time);
+
+  [[nodiscard]] double longest_sum() const noexcept { return longest_sum_; }
 
   /// Adds a measurement's survey to the sums, and looks at those that it completes.
   std::optional<Candidate> add(const Measurement& measurement) noexcept;
@@ -68,6 +70,7 @@ class Acquisition {
   std::optional<BoxScreen> screen_;  ///< Only for a beam that a box resembles.
   ModelFit fit_;
   double log_places_;
+  double longest_sum_;
   std::vector<Sum> halves_;  ///< Each waits for as many surveys again.
   Sum latest_;
   Buffer<double> mean_;

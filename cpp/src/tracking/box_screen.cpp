@@ -66,8 +66,9 @@ bool BoxScreen::finds_box(Index width, Index height, double ratio) const noexcep
       const double counts = inside(&Corner::counts);
       const double mean = inside(&Corner::noise);
       const double excess = counts - mean;
-      // Chi-square bounds the ratio, and needs no logarithm.
-      if (excess * std::abs(excess) * total <= ratio * mean * (total - mean)) continue;
+      // A bound on the ratio from its greatest curvature, which needs no logarithm.
+      if (excess * std::abs(excess) * total <= 2 * ratio * mean * std::max(total - counts, 0.0))
+        continue;
       if (deviance(counts, mean) + deviance(total - counts, total - mean) > ratio) return true;
     }
   }

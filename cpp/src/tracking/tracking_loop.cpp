@@ -38,7 +38,8 @@ TrackingLoop::TrackingLoop(const Cells& cells, const Beam& beam, double step_rms
       step_rms_(first_step(cells, given_, step_rms)),
       acquisition_(
           cells, beam,
-          std::max(TrackingTuning::kFewestSurveys, crossing_time(given_, step_rms_) / survey_time)),
+          std::max(TrackingTuning::kFewestSurveys, crossing_time(given_, step_rms_) / survey_time),
+          survey_time),
       beam_(cells, given_, step_rms_),
       candidate_(beam_),
       first_locked_(beam_) {}

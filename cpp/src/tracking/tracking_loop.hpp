@@ -29,7 +29,7 @@ class TrackingLoop {
   using State = LockDetector::State;
 
   /// `step_rms` is in the user's units, or NaN. A search gets measurements of `survey_time`
-  /// observations. Throws `std::invalid_argument`.
+  /// observations, or up to `longest_survey`. Throws `std::invalid_argument`.
   TrackingLoop(const Cells& cells, const Beam& beam, double step_rms, double survey_time);
 
   [[nodiscard]] State state() const noexcept { return lock_.state(); }
@@ -38,6 +38,10 @@ class TrackingLoop {
   /// The candidate's filter while there is one, and else that of the last locked beam.
   [[nodiscard]] const BeamFilter& filter() const noexcept {
     return state() == State::Confirming ? candidate_ : beam_;
+  }
+
+  [[nodiscard]] double longest_survey() const noexcept {
+    return acquisition_.longest_sum() / TrackingTuning::kFewestSurveys;
   }
 
   /// The beam to expect over the coming `time`; in a search, one that covers the array evenly.
