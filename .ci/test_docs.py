@@ -13,6 +13,7 @@ import beamtrack
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+INCLUDE = re.compile(r"^#include .*\n", re.MULTILINE)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -45,16 +46,29 @@ def test_the_python_and_shell_blocks_run_in_order(page: Path, clone: Path) -> No
     subprocess.run([sys.executable, "-c", script], cwd=clone, check=True, timeout=1800)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "cpp")], ids=str)
-def test_the_cpp_and_cmake_blocks_build(page: Path, tmp_path: Path) -> None:
-    (tmp_path / "blocks.cpp").write_text("".join(code for _, code in blocks(page, "cpp")))
+def one_program() -> str:
+    """Every C++ block in a namespace of its own, so that the headers are compiled only once."""
+    includes, bodies, calls = [], [], []
+    for page in PAGES:
+        for number, (_, code) in enumerate(blocks(page, "cpp")):
+            name = f"{page.stem.replace('-', '_')}_{number}"
+            includes += INCLUDE.findall(code)
+            bodies.append(f"namespace {name} {{\n{INCLUDE.sub('', code)}}}\n")
+            calls.append(f'if ({name}::main() != 0) throw std::runtime_error("{name} failed");\n')
+    return "".join(["#include <stdexcept>\n", *includes, *bodies, "int main() {\n", *calls, "}\n"])
+
+
+def test_the_cpp_blocks_run_when_built_by_the_cmake_blocks(tmp_path: Path) -> None:
+    (tmp_path / "blocks.cpp").write_text(one_program())
     (tmp_path / "CMakeLists.txt").write_text(
         "cmake_minimum_required(VERSION 3.20)\nproject(blocks CXX)\n"
-        "add_library(your_program blocks.cpp)\n"
-        + "".join(code for _, code in blocks(page, "cmake"))
+        "add_executable(your_program blocks.cpp)\n"
+        "target_compile_options(your_program PRIVATE -Wall -Werror)\n"
+        + "".join(code for page in PAGES for _, code in blocks(page, "cmake"))
     )
     for arguments in [".", f"-Dbeamtrack_DIR={beamtrack.cmake_dir()}"], ["--build", "."]:
         subprocess.run(["cmake", *arguments], cwd=tmp_path, check=True)
+    subprocess.run([tmp_path / "your_program"], check=True, timeout=60)
 
 
 @pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
