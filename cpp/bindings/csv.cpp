@@ -1,4 +1,5 @@
-#include "csv.hpp"
+// Rows of CSV for the command line. Python takes longer to spell a result than a fit to find it.
+#include "module.hpp"
 
 #include <array>
 #include <charconv>

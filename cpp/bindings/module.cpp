@@ -1,7 +1,5 @@
 #include "module.hpp"
 
-#include "csv.hpp"
-
 PYBIND11_MODULE(_core, module) {
   using namespace beamtrack::bindings;
   module.attr("__version__") = BEAMTRACK_VERSION;

@@ -26,5 +26,6 @@ void bind_estimators(py::module_ module);
 void bind_analysis(py::module_ module);
 void bind_link(py::module_ module);
 void bind_coding(py::module_ module);
+void bind_csv(py::module_ module);
 
 }  // namespace beamtrack::bindings

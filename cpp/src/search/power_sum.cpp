@@ -1,6 +1,6 @@
 #include "search/power_sum.hpp"
 
-#include <Eigen/QR>
+#include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
 #include <limits>
@@ -28,17 +28,28 @@ class Rings {
         emphasis_((radius_ * (1 + pulse_.sqrt())).sqrt()) {}
 
   struct Fit {
-    Eigen::VectorXd coefficients;
+    std::vector<double> coefficients;
     Samples error;
   };
 
+  // Least squares by modified Gram-Schmidt. Eigen's QR would take a tenth of the whole build.
   [[nodiscard]] Fit fit(const std::vector<double>& powers) const {
-    Eigen::MatrixXd basis(kSamples, std::ssize(powers));
-    Eigen::Index term = 0;
-    for (const double power : powers) basis.col(term++) = emphasis_ * (power * log_share_).exp();
-    const Eigen::VectorXd target = emphasis_ * target_;
-    const Eigen::VectorXd coefficients = basis.householderQr().solve(target);
-    return {coefficients, (basis * coefficients - target).array() / emphasis_};
+    const std::size_t terms = powers.size();
+    std::vector<Samples> columns(terms + 1, emphasis_ * target_);
+    for (std::size_t i = 0; i < terms; ++i) columns[i] = emphasis_ * (powers[i] * log_share_).exp();
+    std::vector<std::vector<double>> along(terms, std::vector<double>(terms + 1));
+    for (std::size_t i = 0; i < terms; ++i) {
+      for (std::size_t j = i + 1; j <= terms; ++j) {
+        along[i][j] = (columns[i] * columns[j]).sum() / columns[i].square().sum();
+        columns[j] -= along[i][j] * columns[i];
+      }
+    }
+    std::vector<double> coefficients(terms);
+    for (std::size_t i = terms; i-- > 0;) {
+      coefficients[i] = along[i][terms];
+      for (std::size_t j = i + 1; j < terms; ++j) coefficients[i] -= along[i][j] * coefficients[j];
+    }
+    return {coefficients, -columns[terms] / emphasis_};
   }
 
   /// The likely error in the log-likelihood ratio of a beam of `photons`, and that ratio's spread.
