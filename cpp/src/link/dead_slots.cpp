@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "link/photon.hpp"
 
@@ -23,21 +24,35 @@ double dead_in_own_slot(double mean, double dead_time) noexcept {
   return span - span * span * wait;
 }
 
-/// Calls `visit(slot, share)` with the share of a pulse in each of the first `slots` that would
-/// arrive within an interval.
+/// Of the first `slots`, those whose pulse would arrive wholly within an interval are [first, end).
+struct Covered {
+  Index first;
+  Index end;
+};
+
+/// Returns those, and calls `visit(slot, share)` for each one whose pulse would in part.
 template <class Visit>
-void each_slot(double from, double to, Index slots, const PulseShape* shape,
-               const Visit& visit) noexcept {
+Covered cover(double from, double to, Index slots, const PulseShape* shape,
+              const Visit& visit) noexcept {
   const double spill = shape != nullptr ? 0.5 : 0;
   const auto before = [&](double time) {
     return shape != nullptr ? shape->share_before(time) : std::clamp(time, 0.0, 1.0);
   };
-  const double end = std::min(to + spill, static_cast<double>(slots));
-  for (auto slot = static_cast<Index>(std::clamp(from - spill, 0.0, end));
-       static_cast<double>(slot) < end; ++slot) {
-    const auto start = static_cast<double>(slot);
-    visit(slot, before(to - start) - before(from - start));
-  }
+  const auto most = static_cast<double>(slots);
+  if (from + spill <= 0 && to - spill >= most) return {0, slots};
+  const auto down = [=](double time) { return static_cast<Index>(std::clamp(time, 0.0, most)); };
+  const auto up = [=](double time) { return slots - down(most - time); };
+  const auto visit_each = [&](Index first, Index end) {
+    for (Index slot = first; slot < end; ++slot) {
+      const auto start = static_cast<double>(slot);
+      visit(slot, before(to - start) - before(from - start));
+    }
+  };
+  const Index first = up(from + spill);
+  const Index end = std::max(down(to - spill), first);
+  visit_each(down(from - spill), first);
+  visit_each(end, up(to + spill));
+  return {first, end};
 }
 
 }  // namespace
@@ -54,8 +69,12 @@ struct DeadSlots::Credit {
     const double pulse = owner->pulse(cell);
     if (pulse == 0) return;
     double* const credits = &owner->credits_[symbol * owner->order_];
-    each_slot(from, to, owner->order_, shape,
-              [=](Index slot, double share) { credits[slot] += rounded(share * pulse); });
+    const auto [first, end] = cover(from, to, owner->order_, shape, [=](Index slot, double share) {
+      credits[slot] += rounded(share * pulse);
+    });
+    double* const steps = &owner->credit_steps_[symbol * (owner->order_ + 1)];
+    steps[first] += rounded(pulse);
+    steps[end] -= rounded(pulse);
   }
 };
 
@@ -78,14 +97,15 @@ struct DeadSlots::Tally {
     const auto end = static_cast<double>(observed_slots);
     tallies->dead[cell] += rounded(std::clamp(to, 0.0, end) - std::clamp(from, 0.0, end));
     double in_pulse = 0;
-    each_slot(from, to, owner->order_, shape, [&](Index slot, double share) {
+    const Covered whole = cover(from, to, owner->order_, shape, [&](Index slot, double share) {
       const double posterior = table->posteriors()[place_at(symbol, slot)];
       in_pulse += posterior * share;
-      if (shape == nullptr || share == 1) return;
+      if (shape == nullptr || share == 1 || posterior == 0) return;
       const auto start = static_cast<double>(slot);
       shape->add_dead(from - start, to - start, posterior * owner->pulse(cell));
     });
-    tallies->dead_in_pulse[cell] += rounded(in_pulse);
+    const double* const before = &owner->posteriors_before_[symbol * (owner->order_ + 1)];
+    tallies->dead_in_pulse[cell] += rounded(in_pulse) + (before[whole.end] - before[whole.first]);
   }
 };
 
@@ -96,6 +116,8 @@ DeadSlots::DeadSlots(const Cells& cells, const Ppm& ppm, Index symbols)
       frame_(cells),
       terms_(cells.size),
       credits_(symbols * order_),
+      credit_steps_(symbols * (order_ + 1)),
+      posteriors_before_(credit_steps_.size()),
       crediting_{Buffer<double>(cells.size), Buffer<Index>(cells.size)},
       tallying_(crediting_) {
   for (Index cell = 0; cell < cells.size; ++cell) set_terms(cell, 0, 0);
@@ -201,22 +223,50 @@ void DeadSlots::sweep(Pass& pass, Counts counts, Index symbol, const Sink& sink)
   }
 }
 
+void DeadSlots::add_credit_steps(Index first, Index last) noexcept {
+  for (Index symbol = std::max<Index>(first, 0); symbol < last; ++symbol) {
+    double* const steps = &credit_steps_[symbol * (order_ + 1)];
+    double credit = 0;
+    for (Index slot = 0; slot < order_; ++slot) {
+      credit += std::exchange(steps[slot], 0);
+      credits_[symbol * order_ + slot] += credit;
+    }
+    steps[order_] = 0;
+  }
+}
+
+void DeadSlots::sum_posteriors(Index last, const SlotTable& table) noexcept {
+  for (Index symbol = std::max<Index>(tallying_.symbol, 0); symbol < last; ++symbol) {
+    double* const before = &posteriors_before_[symbol * (order_ + 1)];
+    double sum = 0;
+    for (Index slot = 0; slot < order_; ++slot) {
+      before[slot + 1] = sum += table.posteriors()[place_at(symbol, slot)];
+    }
+  }
+}
+
 void DeadSlots::credit(PlacedPhotons tags, Index last) noexcept {
+  const Index first = crediting_.symbol;
   sweep(crediting_, tags, last, Credit{this, tags.shape});
+  add_credit_steps(first, last);
 }
 
 void DeadSlots::credit(Counts counts, Index symbol) noexcept {
+  const Index first = crediting_.symbol;
   sweep(crediting_, counts, symbol, Credit{this});
+  add_credit_steps(first, symbol + 1);
 }
 
 void DeadSlots::tally(PlacedPhotons tags, Index last, const SlotTable& table,
                       CellTallies& tallies) noexcept {
+  sum_posteriors(last, table);
   sweep(tallying_, tags, last, Tally{this, &table, &tallies, slots_, tags.shape});
 }
 
 void DeadSlots::tally(Counts counts, Index symbol, const SlotTable& table,
                       CellTallies& tallies) noexcept {
   const Index observed = static_cast<Index>(counts.size()) / cells_->size;
+  sum_posteriors(symbol + 1, table);
   sweep(tallying_, counts, symbol, Tally{this, &table, &tallies, observed});
 }
 

@@ -59,6 +59,8 @@ class DeadSlots {
   struct Tally;
 
   void set_terms(Index cell, double pulse, double noise) noexcept;
+  void add_credit_steps(Index first, Index last) noexcept;
+  void sum_posteriors(Index last, const SlotTable& table) noexcept;
   template <class Sink>
   void open(Pass& pass, Index symbol, const Sink& sink) noexcept;
   template <class Sink>
@@ -77,6 +79,10 @@ class DeadSlots {
   Buffer<Terms> terms_;
   Window window_;
   Buffer<double> credits_;
+  // As [symbol][slot], with one more slot. They make a long dead time cost no more than a short
+  // one.
+  Buffer<double> credit_steps_;  ///< From slot to slot, of the credits that are yet to be added.
+  Buffer<double> posteriors_before_;
   Pass crediting_;
   Pass tallying_;
 };
