@@ -1,18 +1,17 @@
 """How often the fits miss the global optimum, and how often background passes as a beam."""
 
 import dataclasses
-import sys
+import importlib
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
-from _measure import parser, print_table
+from _measure import parser, print_table, reference
 
 import beamtrack as bt
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from reference import estimators, model
-from scenes import frames, paper_array, uneven_array
+estimators, model = reference("estimators"), reference("model")
+scenes = importlib.import_module("scenes")
+frames, paper_array, uneven_array = scenes.frames, scenes.paper_array, scenes.uneven_array
 
 FITS = {"poisson": bt.MaximumLikelihood, "squares": bt.LeastSquares}
 
@@ -37,6 +36,21 @@ def global_optima(count: int, sides: list[int]) -> Iterator[list[object]]:
             for loss in FITS:
                 misses = [missed(loss, array((side, side)), beam, each) for beam in beams]
                 row += [f"{np.mean(misses) / each:.3%}", f"{max(misses) / each:.1%}"]
+            yield row
+
+
+def free_widths(count: int, sides: list[int]) -> Iterator[list[object]]:
+    for side in sides:
+        array = paper_array(side)
+        for beam in bt.Beam(0.2, 5, 18), bt.Beam(0.2, 50, 90):
+            counts = frames(array, beam, count, seed=1)[0]
+            row: list[object] = [f"{side}×{side}", f"{beam.signal:g}", f"{beam.background:g}"]
+            for free in ("sigma",), ("sigma_x", "sigma_y"):
+                fit = bt.MaximumLikelihood(array, free=free).estimate(counts)
+                flat = np.broadcast_to(counts.mean((1, 2), keepdims=True), counts.shape)
+                reached = fit.log_likelihood_ratio + estimators.objective("poisson", counts, flat)
+                best = estimators.dense_search_of_beams(array, counts, two_widths=len(free) == 2)
+                row.append(f"{np.mean(reached < best - 1e-3):.1%}")
             yield row
 
 
@@ -80,6 +94,10 @@ def main() -> None:
     print_table(
         ["Array", "Beams × frames", "MLE misses", "Worst beam", "NLS misses", "Worst beam"],
         global_optima(count, sides),
+    )
+    print_table(
+        ["Array", "Signal", "Background", "Misses, one width", "Misses, two widths"],
+        free_widths(count, [2] if quick else [4, 8]),
     )
     print_table(
         ["Evolution's misses", "MLE", "NLS", "MLE, levels free", "MLE, width free too"],

@@ -79,6 +79,32 @@ def test_evolution_and_the_scan_agree_on_faint_frames_of_an_unknown_beam(loss):
     assert np.mean(scanned < evolved - 1e-3) <= 0.02
 
 
+@pytest.mark.parametrize("array", [bt.DetectorArray((2, 2)), uneven_array((2, 2))])
+def test_least_squares_follows_the_level_arc_around_a_corner(each_instruction_set, array):
+    beam = bt.Beam(0.25, 1e6, 10)
+    x, y = np.random.default_rng(2).uniform(0.7, 1, (2, 60))
+    counts = np.random.default_rng(3).poisson(model.means(array, beam, x, y))
+    fit = bt.LeastSquares(array, beam).estimate(counts)
+    assert (fit.status != bt.Status.NOT_CONVERGED).all()
+    for frame, *position in zip(counts, fit.x, fit.y, strict=True):
+
+        def residuals(at, frame=frame):
+            return (frame - model.means(array, beam, *at))[model.live(array)]
+
+        best = optimize.least_squares(residuals, position, "3-point", (-1, 1), max_nfev=40)
+        assert np.sum(residuals(position) ** 2) / 2 < best.cost + 0.01
+
+
+@pytest.mark.parametrize("free", [("sigma",), ("sigma_x", "sigma_y")])
+@pytest.mark.parametrize("side", [4, 8])
+def test_free_widths_reach_the_global_optimum_of_faint_frames(side, free):
+    array = paper_array(side)
+    counts = with_photons(array, bt.Beam(0.2, 5, 18), 1600 // side, seed=3)
+    best = estimators.dense_search_of_beams(array, counts, two_widths=len(free) == 2, starts=4)
+    fit = bt.MaximumLikelihood(array, free=free).estimate(counts)
+    assert np.sum(reached("poisson", array, counts, fit) < best - 1e-3) == 0
+
+
 FREE = [("signal",), ("background",), ("sigma",), ("signal", "background", "sigma_x", "sigma_y")]
 
 

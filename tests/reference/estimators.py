@@ -1,5 +1,7 @@
 """The estimators, on a (frames, rows, cols) batch. Each returns x and y."""
 
+import itertools
+
 import numpy as np
 
 from . import model
@@ -81,6 +83,51 @@ def dense_search(loss, array, beam, counts, *, points_a_sigma=6, peaks=4):
         x, y = _pick(near_x, col), _pick(near_y, row)
     best = near.max(-1).argmax(-1)
     return near.max((-2, -1)), _pick(x, best), _pick(y, best)
+
+
+def dense_search_of_beams(array, counts, *, two_widths=False, starts=8):
+    """The best log-likelihood of any beam at least a quarter of a cell wide, without dark counts.
+
+    A point is x, y, the logs of both widths, and the log of the signal over the background. The
+    best points of a grid, one for each pair of widths, are refined along each axis in turn.
+    """
+    gain, flat = model.efficiency(array), counts.reshape(len(counts), -1).astype(float)
+    total = flat.sum(1, keepdims=True)
+
+    def log_shares(x, y, log_x, log_y, log_ratio):
+        beam = model.shares(array, (np.exp(log_x), np.exp(log_y)), x, y)
+        means = gain * (np.exp(log_ratio)[..., None, None] * beam + 1 / gain.size)
+        logs = np.log(np.maximum(means / means.sum((-2, -1), keepdims=True), 1e-300))
+        return logs.reshape(*logs.shape[:-2], -1)
+
+    log_widths = np.log(array.pitch * np.array([0.25, max(array.shape)]))
+    low, high = np.array([*model.edges(array), log_widths, log_widths, (-20, 20)]).T
+    xs, ys = (np.linspace(low[i], high[i], 4 * array.shape[1 - i] + 1) for i in (0, 1))
+    ladder = np.linspace(*log_widths, 7)
+    pairs = itertools.product(ladder, ladder) if two_widths else zip(ladder, ladder, strict=True)
+    tops, places = [], []
+    for pair in pairs:
+        axes = np.meshgrid(xs, ys, *pair, [-2.5, -1.7, -1, -0.3, 0.5, 2], sparse=True)
+        grid = np.stack(np.broadcast_arrays(*axes), -1).reshape(-1, 5)
+        values = flat @ log_shares(*axes).reshape(len(grid), -1).T
+        tops.append(values.max(1))
+        places.append(grid[values.argmax(1)])
+    order = np.argsort(-np.stack(tops, 1))[:, :starts]
+    best = np.take_along_axis(np.stack(tops, 1), order, 1)
+    at = np.take_along_axis(np.stack(places, 1), order[..., None], 1)
+
+    moves = np.diag([array.pitch / 8, array.pitch / 8, 0.2, 0.2, 0.4])
+    if not two_widths:
+        moves = np.stack([moves[0], moves[1], moves[2] + moves[3], moves[4]])
+    lengths = np.ones((len(moves), *best.shape))
+    for _ in range(40):
+        for move, length in zip(moves, lengths, strict=True):
+            trial = np.clip(at + length[..., None] * move, low, high)
+            value = (log_shares(*np.moveaxis(trial, -1, 0)) * flat[:, None]).sum(-1)
+            better = value > best
+            at[better], best[better] = trial[better], value[better]
+            length *= np.where(better, 1.5, -0.6)
+    return (best + total * np.log(total) - total).max(1)
 
 
 def _pick(values, index):

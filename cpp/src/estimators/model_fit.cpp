@@ -34,7 +34,7 @@ double default_threshold(Objective& objective) {
   const Buffer<double>& dead_time = objective.cells().dead_time;
   std::ranges::transform(means, dead_time, means.begin(), counted_mean);
   objective.load(std::span(means.begin(), means.end()));
-  const double expected = objective.value(objective.beam(), kernels::kPoisson);
+  const double expected = objective.quality(objective.beam()).log_likelihood_ratio;
   return std::min(threshold, kShareOfExpected * expected);
 }
 
@@ -90,9 +90,12 @@ Fix ModelFit::fit(const Counts& counts, const std::function<bool()>& cancelled) 
   if (objective_.frame().empty()) return describe_empty();
   optimum_ = search_.run(objective_, cancelled);
   const Spot& spot = optimum_.spot;
-  double ratio = objective_.loss() == kernels::kPoisson ? optimum_.value
-                                                        : objective_.value(spot, kernels::kPoisson);
-  if (objective_.rules_out_background()) ratio = kInfinity;
+  quality_ = objective_.quality(spot);
+  if (objective_.loss() == kernels::kPoisson && std::isfinite(optimum_.value)) {
+    optimum_.value = quality_.log_likelihood_ratio;
+  }
+  const double ratio =
+      objective_.rules_out_background() ? kInfinity : quality_.log_likelihood_ratio;
 
   const Cells& cells = objective_.cells();
   Status status = Status::Ok;
@@ -111,7 +114,8 @@ Fix ModelFit::describe_empty() noexcept {
   const Freedom& freedom = objective_.freedom();
   if (freedom.varies(kernels::kSignal)) spot.signal = 0;
   spot.background = objective_.null_background();
-  Fix fix = describe(spot, Status::Empty, objective_.value(spot, kernels::kPoisson));
+  quality_ = objective_.quality(spot);
+  Fix fix = describe(spot, Status::Empty, quality_.log_likelihood_ratio);
   fix.covariance = {kInfinity, 0, kInfinity};
   if (freedom.varies(kernels::kSigmaX)) fix.sigma_x = Fix::kUnknown;
   if (freedom.varies_width_y()) fix.sigma_y = Fix::kUnknown;
@@ -119,9 +123,9 @@ Fix ModelFit::describe_empty() noexcept {
   return fix;
 }
 
-Fix ModelFit::describe(const Spot& spot, Status status, double log_likelihood_ratio) noexcept {
+Fix ModelFit::describe(const Spot& spot, Status status,
+                       double log_likelihood_ratio) const noexcept {
   const Cells& cells = objective_.cells();
-  quality_ = objective_.quality(spot);
   Fix fix = fix_at(cells, {spot.x, spot.y}, status);
   fix.covariance = cells.to_user_units(quality_.covariance);
   fix.signal = spot.signal;

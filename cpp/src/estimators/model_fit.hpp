@@ -36,7 +36,9 @@ class ModelFit {
 
  private:
   Fix describe_empty() noexcept;
-  Fix describe(const Spot& spot, Status status, double log_likelihood_ratio) noexcept;
+  /// With `quality_` that of this spot.
+  [[nodiscard]] Fix describe(const Spot& spot, Status status,
+                             double log_likelihood_ratio) const noexcept;
 
   Objective objective_;
   GlobalSearch search_;

@@ -2,42 +2,54 @@
 #pragma once
 
 #include "kernels/planes.hpp"
+#include "kernels/profile.hpp"
 
 namespace beamtrack::kernels {
 namespace {
 
 /// A cell's part of the objective, and its first and (negated) second derivative by the mean.
+template <class Lanes>
 struct CellTerms {
-  Doubles value;
-  Doubles slope;
-  Doubles weight;
+  Lanes value;
+  Lanes slope;
+  Lanes weight;
+  Lanes misfit;
 };
 
-template <Loss kLoss>
-BEAMTRACK_INLINE CellTerms cell_terms(Doubles count, Doubles reference, Doubles excess,
-                                      Doubles mean) {
-  const Doubles zero(0.0);
+template <Loss kLoss, class Lanes>
+BEAMTRACK_INLINE CellTerms<Lanes> cell_terms(Lanes count, Lanes reference, Lanes excess,
+                                             Lanes mean) {
+  const Lanes zero(RealOf<Lanes>{0});
+  const Lanes one(RealOf<Lanes>{1});
   if constexpr (kLoss == kPoisson) {
-    const auto [log, per_mean] = log_ratio(mean, reference);
-    const Doubles ratio = count * per_mean;
-    return {xsimd::fms(count, log, excess), ratio - 1.0, ratio * per_mean};
+    const auto [log, per_mean] = log_of_ratio(mean, reference);
+    const Lanes ratio = count * per_mean;
+    return {xsimd::fms(count, log, excess), ratio - one, ratio * per_mean, zero};
   } else if constexpr (kLoss == kPoissonSlope) {
-    const Doubles per_mean = 1.0 / mean;
-    const Doubles ratio = count * per_mean;
-    return {zero, ratio - 1.0, ratio * per_mean};
+    const Lanes per_mean = one / mean;
+    const Lanes ratio = count * per_mean;
+    return {zero, ratio - one, ratio * per_mean, zero};
+  } else if constexpr (kLoss == kPoissonFisher) {
+    const auto [log, per_mean] = log_of_ratio(mean, reference);
+    return {xsimd::fms(count, log, excess), zero, per_mean,
+            (count - mean) * (count - mean) * per_mean};
   } else if constexpr (kLoss == kSquares) {
-    return {excess * (count - reference - excess * 0.5), count - mean, Doubles(1.0)};
+    return {excess * (count - reference - excess * 0.5), count - mean, one, zero};
   } else if constexpr (kLoss == kFisher) {
-    const Doubles per_mean = 1.0 / mean;
-    return {(count - mean) * (count - mean) * per_mean, zero, per_mean};
+    const Lanes per_mean = one / mean;
+    return {zero, zero, per_mean, (count - mean) * (count - mean) * per_mean};
   } else {
-    return {zero, zero, kLoss == kSquaresSlope ? Doubles(1.0) : mean};
+    return {zero, zero, kLoss == kSquaresSlope ? one : mean, zero};
   }
 }
 
 constexpr bool has_slope(Loss loss) {
   return loss == kPoisson || loss == kSquares || loss == kPoissonSlope;
 }
+
+constexpr bool has_misfit(Loss loss) { return loss == kFisher || loss == kPoissonFisher; }
+
+constexpr int profile_rows(Derivatives derivatives) { return 2 * derivatives + 1; }
 
 /// Takes derivatives by the first `kFitted` parameters.
 template <Loss kLoss, int kFitted>
@@ -46,6 +58,7 @@ BEAMTRACK_INLINE void sum_planes(const CellsJob& job, CellSums& sums) {
                                          kBySigmaX, kBySigmaX + 1, kBySigmaX + 2};
   const Doubles zero(0.0);
   Doubles value = zero;
+  Doubles misfit = zero;
   Doubles gradient[kParameters];
   Doubles curvature[kParameters][kParameters];
   unroll<kFitted>([&](auto i) {
@@ -59,10 +72,11 @@ BEAMTRACK_INLINE void sum_planes(const CellsJob& job, CellSums& sums) {
     const Doubles gain = first_lanes(load(job.gain + cell), lanes);
     const Doubles dark = load(job.dark + cell) + job.floor;
     const Doubles light = xsimd::fma(plane(kValue), Doubles(job.signal), Doubles(job.background));
-    const CellTerms terms = cell_terms<kLoss>(
+    const CellTerms<Doubles> terms = cell_terms<kLoss>(
         load(job.counts + cell), xsimd::fma(gain, Doubles(job.reference_background), dark),
         gain * (light - job.reference_background), xsimd::fma(gain, light, dark));
     value += first_lanes(terms.value, lanes);
+    if constexpr (has_misfit(kLoss)) misfit += first_lanes(terms.misfit, lanes);
     const Doubles whole = gain * job.signal;
     Doubles by[kParameters];
     unroll<kFitted>([&](auto i) {
@@ -82,6 +96,7 @@ BEAMTRACK_INLINE void sum_planes(const CellsJob& job, CellSums& sums) {
   });
   if constexpr (kFitted > 2) sums = {};
   sums.value = sum(value);
+  if constexpr (has_misfit(kLoss)) sums.misfit = sum(misfit);
   unroll<kFitted>([&](auto i) {
     sums.gradient[i] = has_slope(kLoss) ? sum(gradient[i]) : 0;
     unroll<i + 1>([&](auto j) {
@@ -106,57 +121,59 @@ constexpr int kRowY[kUprightParameters] = {kShare, kByCentre, kShare,
 
 /// Each strip of columns is first summed down its rows against the y profile, and only then
 /// multiplied by the x profile. The sums have no entries for the angle.
-template <Loss kLoss, Derivatives kDerivatives>
-BEAMTRACK_INLINE void sum_separable(const CellsJob& job, CellSums& sums) {
+template <class Lanes, Loss kLoss, Derivatives kDerivatives>
+BEAMTRACK_INLINE void sum_separable(const CellsJobOf<RealOf<Lanes>>& job, CellSums& sums) {
   constexpr bool kHasSlope = has_slope(kLoss);
   constexpr int kFitted =
       kDerivatives == kAll ? kUprightParameters : (kDerivatives == kPosition ? 2 : 0);
-  constexpr int kRows = kDerivatives == kAll ? kProfileRows : (kDerivatives == kPosition ? 3 : 1);
-  const Doubles zero(0.0);
+  constexpr int kRows = profile_rows(kDerivatives);
+  const Lanes zero(RealOf<Lanes>{0});
 
-  Doubles value = zero;
-  Doubles gradient[kParameters];
-  Doubles curvature[kParameters][kParameters];
-  unroll<kFitted>([&](auto i) {
-    gradient[i] = zero;
-    unroll<i + 1>([&](auto j) { curvature[i][j] = zero; });
-  });
+  // The value, the gradient, the curvature's lower triangle, and any misfit.
+  constexpr int kTotals = 1 + kFitted + kFitted * (kFitted + 1) / 2 + (has_misfit(kLoss) ? 1 : 0);
+  const auto entry = [](int i, int j) { return 1 + kFitted + i * (i + 1) / 2 + j; };
+  Lanes totals[kTotals];
+  unroll<kTotals>([&](auto i) { totals[i] = zero; });
 
-  for (Index col = 0; col < job.cols; col += kDoubles) {
+  for (Index col = 0; col < job.cols; col += Index{Lanes::size}) {
     const Index lanes = job.cols - col;
-    Doubles along_x[kProfileRows];
+    Lanes along_x[kProfileRows];
     unroll<kRows>([&](auto k) {
-      along_x[k] = first_lanes(load(job.profile_x + k * job.profile_stride + col), lanes);
+      along_x[k] =
+          leading(Lanes::load_unaligned(job.profile_x + k * job.profile_stride + col), lanes);
       along_x[k] *= job.signal;
     });
 
-    Doubles strip_value = zero;
-    Doubles flat_slope = zero;
-    Doubles slopes[kProfileRows];
-    Doubles weights[kFlat + 1][kFlat + 1];
+    Lanes strip_value = zero;
+    Lanes strip_misfit = zero;
+    Lanes flat_slope = zero;
+    Lanes slopes[kProfileRows];
+    Lanes weights[kFlat + 1][kFlat + 1];
     unroll<kProfileRows>([&](auto k) { slopes[k] = zero; });
     unroll<kFlat + 1>([&](auto a) { unroll<a + 1>([&](auto b) { weights[a][b] = zero; }); });
 
     const auto add_row = [&](Index row) {
       const Index cell = row * job.stride + col;
-      Doubles along_y[kProfileRows];
+      Lanes along_y[kProfileRows];
       unroll<kRows>([&](auto k) { along_y[k] = job.profile_y[k * job.profile_stride + row]; });
-      const Doubles gain = load(job.gain + cell);
-      const Doubles dark = load(job.dark + cell) + job.floor;
-      const Doubles light = xsimd::fma(along_x[kShare], along_y[kShare], Doubles(job.background));
-      const CellTerms terms = cell_terms<kLoss>(
-          load(job.counts + cell), xsimd::fma(gain, Doubles(job.reference_background), dark),
+      const Lanes gain = Lanes::load_unaligned(job.gain + cell);
+      const Lanes dark = Lanes::load_unaligned(job.dark + cell) + job.floor;
+      const Lanes light = xsimd::fma(along_x[kShare], along_y[kShare], Lanes(job.background));
+      const CellTerms<Lanes> terms = cell_terms<kLoss>(
+          Lanes::load_unaligned(job.counts + cell),
+          xsimd::fma(gain, Lanes(job.reference_background), dark),
           gain * (light - job.reference_background), xsimd::fma(gain, light, dark));
-      strip_value += terms.value;
+      if constexpr (kLoss != kPoissonSlope && kLoss != kFisher) strip_value += terms.value;
+      if constexpr (has_misfit(kLoss)) strip_misfit += terms.misfit;
       if constexpr (kFitted > 0) {
         if constexpr (kHasSlope) {
-          const Doubles slope = terms.slope * gain;
+          const Lanes slope = terms.slope * gain;
           flat_slope += slope;
           unroll<kRows>([&](auto k) { slopes[k] = xsimd::fma(slope, along_y[k], slopes[k]); });
         }
-        const Doubles weight = terms.weight * gain * gain;
+        const Lanes weight = terms.weight * gain * gain;
         unroll<kDerivatives == kAll ? kFlat + 1 : 2>([&](auto a) {
-          const Doubles partial = a == kFlat ? weight : weight * along_y[a];
+          const Lanes partial = a == kFlat ? weight : weight * along_y[a];
           unroll<a + 1>([&](auto b) {
             weights[a][b] = b == kFlat ? weights[a][b] + partial
                                        : xsimd::fma(partial, along_y[b], weights[a][b]);
@@ -171,40 +188,56 @@ BEAMTRACK_INLINE void sum_separable(const CellsJob& job, CellSums& sums) {
     }
     if (job.rows % 2 != 0) add_row(job.rows - 1);
 
-    value += first_lanes(strip_value, lanes);
-    const Doubles flat = first_lanes(Doubles(1.0), lanes);
+    totals[0] += leading(strip_value, lanes);
+    if constexpr (has_misfit(kLoss)) totals[kTotals - 1] += leading(strip_misfit, lanes);
+    const Lanes flat = leading(Lanes(RealOf<Lanes>{1}), lanes);
     unroll<kFitted>([&](auto i) {
-      const Doubles x_i = i == kBackground ? flat : along_x[kRowX[i]];
-      gradient[i] = xsimd::fma(x_i, i == kBackground ? flat_slope : slopes[kRowY[i]], gradient[i]);
+      const Lanes x_i = i == kBackground ? flat : along_x[kRowX[i]];
+      totals[1 + i] =
+          xsimd::fma(x_i, i == kBackground ? flat_slope : slopes[kRowY[i]], totals[1 + i]);
       unroll<i + 1>([&](auto j) {
         constexpr int kYi = kRowY[decltype(i)::value];
         constexpr int kYj = kRowY[decltype(j)::value];
-        const Doubles x_j = j == kBackground ? flat : along_x[kRowX[j]];
-        const Doubles weight = kYi >= kYj ? weights[kYi][kYj] : weights[kYj][kYi];
-        curvature[i][j] = xsimd::fma(x_i * x_j, weight, curvature[i][j]);
+        const Lanes x_j = j == kBackground ? flat : along_x[kRowX[j]];
+        const Lanes weight = kYi >= kYj ? weights[kYi][kYj] : weights[kYj][kYi];
+        totals[entry(i, j)] = xsimd::fma(x_i * x_j, weight, totals[entry(i, j)]);
         // The rows are ordered so that a second derivative's row is the sum of the first's.
         if constexpr (kHasSlope && kYi != kFlat && kYj != kFlat) {
-          curvature[i][j] -= along_x[kRowX[i] + kRowX[j]] * slopes[kYi + kYj];
+          totals[entry(i, j)] -= along_x[kRowX[i] + kRowX[j]] * slopes[kYi + kYj];
         }
       });
     });
   }
 
-  sums.value = sum(value);
+  RealOf<Lanes> summed[kTotals + Lanes::size];
+  sum_each(totals, summed);
+  sums.value = summed[0];
+  if constexpr (has_misfit(kLoss)) sums.misfit = summed[kTotals - 1];
   unroll<kFitted>([&](auto i) {
-    sums.gradient[i] = kHasSlope ? sum(gradient[i]) : 0;
+    sums.gradient[i] = kHasSlope ? summed[1 + i] : 0;
     unroll<i + 1>([&](auto j) {
-      const double total = sum(curvature[i][j]);
-      sums.curvature[i][j] = total;
-      sums.curvature[j][i] = total;
+      sums.curvature[i][j] = summed[entry(i, j)];
+      sums.curvature[j][i] = summed[entry(i, j)];
     });
   });
 }
 
 template <Loss kLoss, Derivatives kDerivatives>
+BEAMTRACK_FLATTEN void rough_sums(const RoughJob& job, CellSums& sums) {
+  const auto sum_in = [&]<class Lanes>(std::type_identity<Lanes>) {
+    rough_profiles<Lanes, profile_rows(kDerivatives)>(job);
+    sum_separable<Lanes, kLoss, kDerivatives>(job.cells, sums);
+  };
+  if constexpr (RowFloats::size > FourFloats::size) {
+    if (job.cells.cols <= Index{FourFloats::size}) return sum_in(std::type_identity<FourFloats>{});
+  }
+  sum_in(std::type_identity<RowFloats>{});
+}
+
+template <Loss kLoss, Derivatives kDerivatives>
 BEAMTRACK_FLATTEN void sum_cells(const CellsJob& job, CellSums& sums) {
   if (job.planes == nullptr) {
-    sum_separable<kLoss, kDerivatives>(job, sums);
+    sum_separable<Doubles, kLoss, kDerivatives>(job, sums);
   } else if constexpr (kDerivatives != kAll) {
     sum_planes<kLoss, kDerivatives == kPosition ? 2 : 0>(job, sums);
   } else if (job.plane_set == kWithShape) {

@@ -125,38 +125,61 @@ enum Parameter : std::uint8_t {
 enum Loss : std::uint8_t {
   kPoisson,          ///< value Σ z log(m/n) − (m − n)
   kSquares,          ///< value ½ Σ (z − n)² − (z − m)²
-  kFisher,           ///< value Σ (z − m)²/m, curvature Σ ∇m ∇mᵀ/m
+  kFisher,           ///< misfit Σ (z − m)²/m, curvature Σ ∇m ∇mᵀ/m
   kSquaresSlope,     ///< curvature Σ ∇m ∇mᵀ
   kSquaresVariance,  ///< curvature Σ m ∇m ∇mᵀ
   kPoissonSlope,     ///< the derivatives of `kPoisson`, without the logs of its value
+  kPoissonFisher,    ///< `kFisher`, with the value of `kPoisson`
   kLosses,
 };
 
 enum Derivatives : std::uint8_t { kNone, kPosition, kAll, kDerivativeSets };
 
 /// A rectangle of cells; each pointer is at its first cell.
-struct CellsJob {
-  const double* counts;
-  const double* gain;
-  const double* dark;
+template <class Real>
+struct CellsJobOf {
+  const Real* counts;
+  const Real* gain;
+  const Real* dark;
   Index stride;
   Index rows;
   Index cols;
-  const double* profile_x;
-  const double* profile_y;
+  const Real* profile_x;
+  const Real* profile_y;
   Index profile_stride;
-  double signal;
-  double background;
-  double reference_background;
-  double floor;  ///< Added to every mean, to keep it positive.
+  Real signal;
+  Real background;
+  Real reference_background;
+  Real floor;  ///< Added to every mean, to keep it positive.
   /// If not null, these replace the profiles, and lie `profile_stride` apart. Second derivatives
   /// that they lack are left out of the curvature, as in the Gauss-Newton method.
-  const double* planes;
+  const Real* planes;
   PlaneSet plane_set;
+};
+
+using CellsJob = CellsJobOf<double>;
+
+/// In sigmas: where a beam is cut off in single precision.
+constexpr float kRoughReach = 7.5F;
+
+struct RoughAxis {
+  float first_cell;  ///< Counted from the one that holds the beam's centre.
+  float offset;      ///< From the beam's centre to that cell's, in cells.
+  float per_sigma;
+  float* profile;
+};
+
+/// The Poisson sums in single precision. The kernel first lays the profiles.
+struct RoughJob {
+  CellsJobOf<float> cells;
+  RoughAxis x;
+  RoughAxis y;
+  float half_width;
 };
 
 struct CellSums {
   double value;
+  double misfit;
   double gradient[kParameters];
   double curvature[kParameters][kParameters];  ///< Minus the Hessian.
 };
@@ -277,6 +300,8 @@ struct Kernels {
   /// The share alone, or all the planes.
   void (*spline_planes[2])(const SplineJob&);
   void (*sum_cells[kLosses][kDerivativeSets])(const CellsJob&, CellSums&);
+  void (*rough_sums[kDerivativeSets])(const RoughJob&, CellSums&);
+  void (*rough_slopes)(const RoughJob&, CellSums&);
   void (*means)(const CellsJob&, double* means);
   void (*tile[kTileLayouts])(const CellsJob&, double* ratios);
   void (*exp)(double* values, Index size);

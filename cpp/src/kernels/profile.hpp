@@ -1,16 +1,21 @@
 // The integral of a Gaussian over each cell of one axis.
 #pragma once
 
-#include "kernels/vector.hpp"
+#include "kernels/lanes.hpp"
 
 namespace beamtrack::kernels {
 namespace {
 
-struct Edge {
-  Doubles at;       ///< In sigmas from the beam's centre.
-  Doubles density;  ///< Of the standard normal distribution.
-  Doubles tail;     ///< The mass further out, on the edge's own side.
+constexpr double kPerRootTwoPi = 0.3989422804014327;
+
+template <class Lanes>
+struct EdgeOf {
+  Lanes at;       ///< In sigmas from the beam's centre.
+  Lanes density;  ///< Of the standard normal distribution.
+  Lanes tail;     ///< The mass further out, on the edge's own side.
 };
+
+using Edge = EdgeOf<Doubles>;
 
 BEAMTRACK_INLINE Edge edge_at(Doubles sigmas, double cutoff) {
   // A minimax fit of tail / exp(−t²/2) on [0, 40], good to 3e-15 relative. Unlike a library's
@@ -34,7 +39,6 @@ BEAMTRACK_INLINE Edge edge_at(Doubles sigmas, double cutoff) {
                                             0.005230355794409926,
                                             0.0004669822945319559,
                                             2.0420507670289942e-05};
-  constexpr double kPerRootTwoPi = 0.3989422804014327;
   const Doubles at = xsimd::min(xsimd::max(sigmas, Doubles(-cutoff)), Doubles(cutoff));
   const Doubles distance = xsimd::abs(at);
   const Doubles bell =
@@ -43,12 +47,64 @@ BEAMTRACK_INLINE Edge edge_at(Doubles sigmas, double cutoff) {
           bell * (polynomial(distance, kNumerator) / polynomial(distance, kDenominator))};
 }
 
+/// Likewise in single precision, with a fit on [0, `kRoughReach`].
+template <class Lanes>
+BEAMTRACK_INLINE EdgeOf<Lanes> rough_edge_at(Lanes sigmas) {
+  static constexpr float kNumerator[] = {0.5F, 0.341855041F, 0.10830609F, 0.0144621856F};
+  static constexpr float kDenominator[] = {1, 1.48159035F, 0.898796635F, 0.271050795F,
+                                           0.0362658986F};
+  const Lanes distance = xsimd::min(xsimd::abs(sigmas), Lanes(kRoughReach));
+  const Lanes bell = xsimd::select(distance < Lanes(kRoughReach),
+                                   rough_exp(distance * distance * -0.5F), Lanes(0.0F));
+  return {sigmas, bell * static_cast<float>(kPerRootTwoPi),
+          bell * (horner(distance, kNumerator) / horner(distance, kDenominator))};
+}
+
+template <class Lanes>
+BEAMTRACK_INLINE Lanes share_between(const EdgeOf<Lanes>& low, const EdgeOf<Lanes>& high) {
+  const Lanes zero(RealOf<Lanes>{0});
+  return xsimd::select((low.at < zero) & (high.at > zero), RealOf<Lanes>{1} - low.tail - high.tail,
+                       xsimd::abs(low.tail - high.tail));
+}
+
 /// The beam's share between two edges that are `width` sigmas apart.
 BEAMTRACK_INLINE Doubles share_between(const Edge& low, const Edge& high, double width) {
   // Across a sliver of the beam the tails cancel, and the trapezium rule is the more exact.
   if (width < 1e-5) return (low.density + high.density) * (width / 2);
-  const auto straddles = (low.at < Doubles(0.0)) & (high.at > Doubles(0.0));
-  return xsimd::select(straddles, 1.0 - low.tail - high.tail, xsimd::abs(low.tail - high.tail));
+  return share_between(low, high);
+}
+
+/// The first `rows` of a profile, but for the share.
+template <class Lanes>
+BEAMTRACK_INLINE void store_derivatives(const EdgeOf<Lanes>& low, const EdgeOf<Lanes>& high,
+                                        int rows, RealOf<Lanes>* out, Index stride) {
+  if (rows <= kByCentre) return;
+  (low.density - high.density).store_unaligned(out + kByCentre * stride);
+  const Lanes low_slope = low.at * low.density;
+  const Lanes high_slope = high.at * high.density;
+  (low_slope - high_slope).store_unaligned(out + kByCentreTwice * stride);
+  if (rows <= kByCentreAndWidth) return;
+  const Lanes low_bend = low.at * low_slope - low.density;
+  const Lanes high_bend = high.at * high_slope - high.density;
+  (low_bend - high_bend).store_unaligned(out + kByCentreAndWidth * stride);
+  (low.at * low_bend - high.at * high_bend).store_unaligned(out + kByWidthTwice * stride);
+}
+
+template <class Lanes, int kRows>
+BEAMTRACK_INLINE void rough_profiles(const RoughJob& job) {
+  const Index stride = job.cells.profile_stride;
+  const auto lay = [&](const RoughAxis& axis, Index count) {
+    for (Index i = 0; i < count; i += Index{Lanes::size}) {
+      const Lanes offset =
+          counting<Lanes>() + (static_cast<float>(i) + axis.first_cell) + axis.offset;
+      const EdgeOf<Lanes> low = rough_edge_at((offset - job.half_width) * axis.per_sigma);
+      const EdgeOf<Lanes> high = rough_edge_at((offset + job.half_width) * axis.per_sigma);
+      share_between(low, high).store_unaligned(axis.profile + i);
+      store_derivatives(low, high, kRows, axis.profile + i, stride);
+    }
+  };
+  lay(job.x, job.cells.cols);
+  lay(job.y, job.cells.rows);
 }
 
 struct CellEdges {
@@ -62,16 +118,7 @@ struct CellEdges {
   BEAMTRACK_INLINE void store(const ProfileJob& job, Index at) const {
     double* out = job.profile + at;
     share_between(low, high, 2 * job.half_width * job.per_sigma).store_unaligned(out);
-    if (job.rows <= kByCentre) return;
-    (low.density - high.density).store_unaligned(out + kByCentre * job.stride);
-    const Doubles low_slope = low.at * low.density;
-    const Doubles high_slope = high.at * high.density;
-    (low_slope - high_slope).store_unaligned(out + kByCentreTwice * job.stride);
-    if (job.rows <= kByCentreAndWidth) return;
-    const Doubles low_bend = low.at * low_slope - low.density;
-    const Doubles high_bend = high.at * high_slope - high.density;
-    (low_bend - high_bend).store_unaligned(out + kByCentreAndWidth * job.stride);
-    (low.at * low_bend - high.at * high_bend).store_unaligned(out + kByWidthTwice * job.stride);
+    store_derivatives(low, high, job.rows, out, job.stride);
   }
 };
 

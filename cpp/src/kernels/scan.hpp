@@ -1,7 +1,7 @@
 // Scoring a grid of candidate positions with filters, and finding its peaks.
 #pragma once
 
-#include "kernels/vector.hpp"
+#include "kernels/lanes.hpp"
 
 namespace beamtrack::kernels {
 namespace {
@@ -91,11 +91,7 @@ inline float scan(const ScanJob& shared) {
 }
 
 BEAMTRACK_FLATTEN inline float stamp_scan(const StampJob& shared) {
-#if XSIMD_WITH_AVX512F
-  using Line = xsimd::batch<float, xsimd::avx2>;
-#else
-  using Line = Floats;
-#endif
+  using Line = RowFloats;
   constexpr Index kLanes = Line::size;
   constexpr int kVectors = kStampBlockHeight * kStampBlockWidth / kLanes;
   const auto offset = [](Index i, Index stride) {
@@ -143,43 +139,33 @@ BEAMTRACK_INLINE void insert(const PeakJob& job, Peak peak, int& found) {
 }
 
 inline int find_peaks(const PeakJob& job) {
-  // Which vectors hold a peak cannot be predicted, so they are first noted without branching.
-  constexpr int kNotes = 32;
-  struct Note {
-    Index at;
-    std::uint64_t lanes;
-  } notes[kNotes];
-  int noted = 0;
-  int found = 0;
-  const auto collect = [&] {
-    for (int i = 0; i < noted; ++i) {
-      for (std::uint64_t lanes = notes[i].lanes; lanes != 0; lanes &= lanes - 1) {
-        const Index at = notes[i].at + std::countr_zero(lanes);
-        insert(job, {job.scores[at], static_cast<std::int32_t>(at)}, found);
-      }
-    }
-    noted = 0;
-  };
+  constexpr Index kRowsNoted = 64;
   const Index stride = job.stride;
   const Floats cutoff(job.cutoff);
+  int found = 0;
   for (Index col = 0; col < job.blocks * kBlockWidth; col += kFloats) {
-    const float* at = job.scores + col;
-    Floats above = load(at - stride);
-    Floats score = load(at);
-    for (Index row = 0; row < job.rows; ++row, at += stride) {
-      const Floats below = load(at + stride);
-      // Diagonal neighbours are left out on purpose: a slanted ridge then gives several starts.
-      const Floats rivals =
-          xsimd::max(xsimd::max(load(at - 1), load(at + 1)), xsimd::max(above, below));
-      const std::uint64_t lanes = lane_bits(score >= xsimd::max(rivals, cutoff));
-      notes[noted] = {at - job.scores, lanes};
-      noted += lanes != 0 ? 1 : 0;
-      if (noted == kNotes) collect();
-      above = score;
-      score = below;
+    for (Index first = 0; first < job.rows; first += kRowsNoted) {
+      // Which rows reach the cutoff cannot be predicted, so they are first noted without branching.
+      const float* const top = job.scores + first * stride + col;
+      std::uint64_t rows = 0;
+      for (Index row = (job.rows - first < kRowsNoted ? job.rows - first : kRowsNoted);
+           row-- > 0;) {
+        rows = 2 * rows + (xsimd::any(load(top + row * stride) >= cutoff) ? 1U : 0U);
+      }
+      for (; rows != 0; rows &= rows - 1) {
+        const float* const at = top + std::countr_zero(rows) * stride;
+        // Diagonal neighbours are left out on purpose: a slanted ridge then gives several starts.
+        const Floats rivals = xsimd::max(xsimd::max(load(at - 1), load(at + 1)),
+                                         xsimd::max(load(at - stride), load(at + stride)));
+        const auto peaks = load(at) >= xsimd::max(rivals, cutoff);
+        if (!xsimd::any(peaks)) continue;
+        for (std::uint64_t lanes = lane_bits(peaks); lanes != 0; lanes &= lanes - 1) {
+          const float* const peak = at + std::countr_zero(lanes);
+          insert(job, {*peak, static_cast<std::int32_t>(peak - job.scores)}, found);
+        }
+      }
     }
   }
-  collect();
   return found;
 }
 

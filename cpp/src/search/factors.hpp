@@ -38,6 +38,9 @@ class Factors {
 
   [[nodiscard]] bool concave() const noexcept { return failed_ < 0; }
 
+  /// If concave: about the reciprocal of the least bend in any direction.
+  [[nodiscard]] double flatness() const noexcept { return per_pivot_.maxCoeff(); }
+
   /// If concave: the Newton step for this slope, which is zero on the held axes.
   [[nodiscard]] Vector solve(Vector slope) const noexcept {
 #pragma GCC unroll 7

@@ -4,6 +4,9 @@
 #include <array>
 #include <cmath>
 #include <numbers>
+#include <utility>
+
+#include "search/twins.hpp"
 
 namespace beamtrack::detail {
 namespace {
@@ -27,10 +30,21 @@ constexpr std::array kRidgeSteps{-1.5, 1.5, -3.0, 3.0};
 /// In the beam's own sigmas. A slanted peak shows on the grid as several, this close together.
 constexpr double kSamePeak = 1;
 
+// These four are in units of the objective's noise.
+/// A start this far below a like one is on the slope of that one's peak, if the peak is clear.
+constexpr double kSlopeFall = 2;
+constexpr double kClearPeak = 12;
+/// How far below the best a twin may start, and a thin start whose twin is looked for.
+constexpr double kTwinSlack = 2;
+constexpr double kTwinStartSlack = 3;
+/// A twin whose levels are only guessed may start further below, by this share of the best.
+constexpr double kTwinSlackShare = 0.1;
+/// In cells.
+constexpr double kWidestWithThinTwin = 0.75;
+
 /// The unit vector along which a peak is flattest.
 Point flattest_direction(Objective& objective, const Spot& peak) noexcept {
-  kernels::CellSums sums;
-  objective.expand(peak, kernels::kFisher, sums);
+  const kernels::CellSums sums = objective.information(peak);
   const double xx = sums.curvature[0][0] / (peak.sigma_x * peak.sigma_x);
   const double xy = sums.curvature[0][1] / (peak.sigma_x * peak.sigma_y);
   const double yy = sums.curvature[1][1] / (peak.sigma_y * peak.sigma_y);
@@ -42,6 +56,11 @@ Point flattest_direction(Objective& objective, const Spot& peak) noexcept {
 bool within(const Spot& a, const Spot& b, double sigmas) noexcept {
   return std::abs(a.x - b.x) < sigmas * std::max(a.sigma_x, b.sigma_x) &&
          std::abs(a.y - b.y) < sigmas * std::max(a.sigma_y, b.sigma_y);
+}
+
+bool in_one_cell(const Spot& a, const Spot& b) noexcept {
+  return static_cast<Index>(a.x) == static_cast<Index>(b.x) &&
+         static_cast<Index>(a.y) == static_cast<Index>(b.y);
 }
 
 WidthRange width_range(const Objective& objective) {
@@ -105,6 +124,9 @@ void GlobalSearch::consider(const Optimum& optimum) noexcept {
 }
 
 void GlobalSearch::climb_scan(Objective& objective, BeamScan& scan) noexcept {
+  const float top = scan.score(objective);
+  // A lone peak needs no value to be judged by, and so keeps the scan's.
+  bool needs_value = false;
   const auto climb_from = [&](Point position) {
     Spot start = objective.beam();
     start.x = position.x;
@@ -112,11 +134,17 @@ void GlobalSearch::climb_scan(Objective& objective, BeamScan& scan) noexcept {
     if (objective.freedom().varies(kernels::kBackground)) {
       start.background = std::max(start.background, 0.03 * objective.null_background());
     }
+    if (std::exchange(needs_value, false))
+      best_.value = objective.value(best_.spot, Objective::Precision::Rough);
+    if (!std::isfinite(best_.value) && std::isfinite(top) && close_in(objective, start)) {
+      best_ = {start, top, true};
+      needs_value = true;
+      return;
+    }
     consider(climb(objective, start, widths_, best_));
   };
   const ExactShares* const shape = objective.response().shape();
   const bool many_cells = shape != nullptr && objective.cells().unmasked > kFewCells;
-  const float top = scan.score(objective);
   double margin = 0;
   for (const kernels::Peak peak : scan.rivals(top)) {
     const Grid::Summit summit = scan.grid().summit(scan.scores(), peak);
@@ -160,23 +188,64 @@ void GlobalSearch::climb_scan(Objective& objective, BeamScan& scan) noexcept {
 }
 
 void GlobalSearch::climb_ladder(Objective& objective, WidthLadder& ladder) noexcept {
-  // About the change in the objective that noise alone can make.
-  const double noise =
-      objective.loss() == kernels::kPoisson
-          ? 1
-          : objective.frame().total() / static_cast<double>(objective.cells().unmasked);
-  // In area: beams this much alike climb to one peak.
-  const double alike = 1 + 8 * objective.fineness() * objective.fineness();
-  for (const WidthLadder::Start& start : ladder.starts(objective)) {
-    if (start.value < 0.5 * best_.value - 2 * noise && best_.value > 0) break;
-    const double widening =
-        start.spot.sigma_x * start.spot.sigma_y / (best_.spot.sigma_x * best_.spot.sigma_y);
-    if (best_.value > 15 * noise && within(start.spot, best_.spot, objective.fineness()) &&
-        widening < alike && widening > 1 / alike) {
-      continue;
-    }
+  const double noise = objective.noise();
+  // Such beams lie on the slopes of one peak.
+  const double fineness = objective.fineness();
+  const auto are_alike = [&, most = std::sqrt(1 + 8 * fineness * fineness)](const Spot& a,
+                                                                            const Spot& b) {
+    return within(a, b, fineness) && a.sigma_x < most * b.sigma_x && b.sigma_x < most * a.sigma_x &&
+           a.sigma_y < most * b.sigma_y && b.sigma_y < most * a.sigma_y;
+  };
+  const std::span starts = ladder.starts(objective);
+  for (const WidthLadder::Start& start : starts) {
+    if (start.value < WidthLadder::least_hopeful(objective, best_.value)) break;
+    const auto overshadows = [&](const WidthLadder::Start& other) {
+      return other.value > std::max(start.value + kSlopeFall * noise, kClearPeak * noise) &&
+             are_alike(other.spot, start.spot);
+    };
+    if (std::any_of(starts.data(), &start, overshadows)) continue;
     consider(climb(objective, start.spot, widths_, best_));
   }
+  if (std::isfinite(best_.value)) try_twins(objective, starts);
+}
+
+void GlobalSearch::try_twins(Objective& objective,
+                             std::span<const WidthLadder::Start> starts) noexcept {
+  const double noise = objective.noise();
+  const double rough_slack = kTwinSlack + kTwinSlackShare * best_.value / noise;
+  const auto is_near_best = [&](const Spot& twin, double slack) {
+    return objective.value(twin, Objective::Precision::Rough) > best_.value - slack * noise;
+  };
+  const auto try_narrowest = [&](const Spot& near) {
+    const Spot twin = narrowest_twin(objective, near, widths_);
+    const double width = std::max(twin.sigma_x, twin.sigma_y);
+    if (std::max(best_.spot.sigma_x, best_.spot.sigma_y) < 1.001 * width &&
+        within(twin, best_.spot, 1))
+      return;
+    if (!is_near_best(twin, kTwinSlack)) return;
+    // Left free to widen, most would only find their way back to the best.
+    const Optimum held = climb(objective, twin, {widths_.narrowest, width}, best_);
+    if (held.value > best_.value) consider(climb(objective, held.spot, widths_));
+  };
+  const auto try_twin = [&](const std::optional<Spot>& twin, double slack) {
+    if (twin && is_near_best(*twin, slack)) consider(climb(objective, *twin, widths_, best_));
+  };
+  if (objective.freedom().varies_a_width() && objective.starts_separable()) {
+    const auto is_thin = [](const Spot& spot, double width) {
+      return std::max(spot.sigma_x, spot.sigma_y) < width;
+    };
+    const Spot peak = best_.spot;
+    const bool has_twin = is_thin(peak, kWidestWithThinTwin);
+    if (has_twin) try_narrowest(peak);
+    for (const WidthLadder::Start& start : starts) {
+      if (start.value < best_.value - kTwinStartSlack * noise) break;
+      if (is_thin(start.spot, kTwinWidth) && !(has_twin && in_one_cell(start.spot, peak)))
+        try_narrowest(start.spot);
+    }
+    try_twin(wider_twin(objective, best_.spot, widths_), rough_slack);
+  }
+  try_twin(inner_twin(objective, best_.spot, widths_), rough_slack);
+  try_twin(background_twin(objective, best_.spot, widths_), 2 * kTwinSlack);
 }
 
 // No filter turns the beam, so the best spot is turned about its centre of light, and climbs from
@@ -215,8 +284,11 @@ void GlobalSearch::try_angles(Objective& objective) noexcept {
 
 void GlobalSearch::try_thinner(Objective& objective) noexcept {
   if (std::min(best_.spot.sigma_x, best_.spot.sigma_y) > 1.001 * widths_.narrowest) return;
-  const Optimum thinner = climb(objective, best_.spot, {widths_.narrowest / 5, widths_.widest});
   const double unit = objective.loss() == kernels::kPoisson ? 1 : objective.frame().largest();
+  // Most such climbs creep along a level ridge, and can be given up at once.
+  const Optimum worth_trying{best_.spot, best_.value + kThinEvidence * unit / 4};
+  const Optimum thinner =
+      climb(objective, best_.spot, {widths_.narrowest / 5, widths_.widest}, worth_trying);
   if (thinner.value > best_.value + kThinEvidence * unit) best_ = thinner;
 }
 

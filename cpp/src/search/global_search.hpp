@@ -16,7 +16,7 @@ class GlobalSearch {
   GlobalSearch(const Objective& objective, bool trust_beam,
                const std::optional<DifferentialEvolution>& optimizer);
 
-  /// For the frame that `objective` holds.
+  /// For the frame that `objective` holds. The value may be only approximate.
   Optimum run(Objective& objective, const std::function<bool()>& cancelled) noexcept;
 
   /// After `run`: the value of the second highest maximum that was climbed, or −∞.
@@ -28,6 +28,7 @@ class GlobalSearch {
   void consider(const Optimum& optimum) noexcept;
   void climb_scan(Objective& objective, BeamScan& scan) noexcept;
   void climb_ladder(Objective& objective, WidthLadder& ladder) noexcept;
+  void try_twins(Objective& objective, std::span<const WidthLadder::Start> starts) noexcept;
   void try_angles(Objective& objective) noexcept;
   void try_thinner(Objective& objective) noexcept;
 

@@ -18,6 +18,10 @@ struct WidthRange {
   double widest = 0;
 };
 
+/// For the likelihood of a known beam: takes short Newton steps from `spot`, which need only its
+/// slopes. True if they reach a maximum.
+bool close_in(Objective& objective, Spot& spot) noexcept;
+
 /// Climbs from `start` to a local maximum on the array, by Newton steps in a trust region.
 /// Gives up, returning `best`, on finding that it heads there; and, returning a bound on the value
 /// that is not `converged`, on finding that it cannot beat it.

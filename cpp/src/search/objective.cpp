@@ -13,6 +13,8 @@ namespace {
 constexpr double kFloor = 1e-40;
 /// In sigmas; the beam is then 1e-10 of the floor.
 constexpr double kLongestReach = 15;
+/// Of a value in single precision, relative to the photons plus the value.
+constexpr double kRoughRounding = 2e-7;
 
 }  // namespace
 
@@ -55,6 +57,7 @@ Objective::Objective(const Cells& cells, const Beam& beam, kernels::Loss loss,
     reach_ = reach(1e-11);
     response_.tabulate(reach_);
   }
+  if (loss == kernels::kPoisson && response_.general() == nullptr) rough_.emplace(cells);
   const Point resolution = response_.resolution();
   fineness_ = std::min({1.0, resolution.x / beam_.sigma_x, resolution.y / beam_.sigma_y});
 }
@@ -68,6 +71,7 @@ bool Objective::load(const Counts& counts) noexcept {
   if (!frame_.load(counts)) return false;
   live_.set(frame_.counts().data());
   if (freedom_.varies(kernels::kBackground)) null_background_ = fit_null_background();
+  if (rough_) rough_->load(frame_, live_, null_background_);
   const double magnitude = frame_.total() * (loss_ == kernels::kSquares ? frame_.largest() : 1);
   // The shares of a picture have kinks, among which a climb without a table would crawl.
   const bool kinked = freedom_.varies_shape() && !response_.is_symmetric();
@@ -118,31 +122,61 @@ kernels::CellsJob Objective::job(Window window, const double* profile_x, const d
   return job;
 }
 
-double Objective::value(const Spot& spot, kernels::Loss loss) noexcept {
+double Objective::sum(const Spot& spot, kernels::Derivatives derivatives, Precision precision,
+                      kernels::CellSums& sums) noexcept {
+  double rounding = 0;
+  if (precision == Precision::Rough && rough_ && rough_->suits(spot)) {
+    kernels_->rough_sums[derivatives](rough_->place(spot, !freedom_.varies(kernels::kBackground)),
+                                      sums);
+    rounding = kRoughRounding * (frame_.total() + std::abs(sums.value));
+  } else {
+    kernels_->sum_cells[loss_][derivatives](place(spot, derivatives, true), sums);
+  }
+  if (derivatives == kernels::kAll) freedom_.tie(sums);
+  return rounding;
+}
+
+double Objective::value(const Spot& spot, Precision precision) noexcept {
   kernels::CellSums sums;
-  kernels_->sum_cells[loss][kernels::kNone](place(spot, kernels::kNone, true), sums);
+  sum(spot, kernels::kNone, precision, sums);
   return sums.value;
 }
 
-void Objective::expand(const Spot& spot, kernels::Loss loss, kernels::CellSums& sums) noexcept {
-  const kernels::Derivatives derivatives = freedom_.derivatives();
-  kernels_->sum_cells[loss][derivatives](place(spot, derivatives, true), sums);
-  freedom_.tie(sums);
+void Objective::slopes(const Spot& spot, kernels::CellSums& sums) noexcept {
+  if (rough_ && rough_->suits(spot)) return kernels_->rough_slopes(rough_->place(spot, true), sums);
+  kernels_->sum_cells[kernels::kPoissonSlope][kernels::kPosition](
+      place(spot, kernels::kPosition, true), sums);
+}
+
+kernels::CellSums Objective::information(const Spot& spot) noexcept {
+  kernels::CellSums sums;
+  kernels_->sum_cells[kernels::kFisher][kernels::kPosition](place(spot, kernels::kPosition, true),
+                                                            sums);
+  return sums;
 }
 
 Objective::Quality Objective::quality(const Spot& spot) noexcept {
   const kernels::Derivatives derivatives = freedom_.derivatives();
+  // The misfit needs every cell, and the ratio's logs only those within the beam's reach.
+  const double lit = (2 * reach_ * spot.sigma_x + 1) * (2 * reach_ * spot.sigma_y + 1);
+  const bool ratio_apart =
+      !freedom_.varies(kernels::kBackground) && 3 * lit < static_cast<double>(cells_->size);
+  kernels::CellSums ratio;
+  if (ratio_apart)
+    kernels_->sum_cells[kernels::kPoisson][kernels::kNone](place(spot, kernels::kNone, true),
+                                                           ratio);
   const kernels::CellsJob job = place(spot, derivatives, false);
   const auto sum = [&](kernels::Loss loss, kernels::CellSums& sums) {
     kernels_->sum_cells[loss][derivatives](job, sums);
     freedom_.tie(sums);
   };
   kernels::CellSums fisher;
-  sum(kernels::kFisher, fisher);
+  sum(ratio_apart ? kernels::kFisher : kernels::kPoissonFisher, fisher);
   const Index degrees = cells_->unmasked - freedom_.count();
   Quality quality{{},
-                  degrees > 0 ? fisher.value / static_cast<double>(degrees)
+                  degrees > 0 ? fisher.misfit / static_cast<double>(degrees)
                               : std::numeric_limits<double>::quiet_NaN(),
+                  ratio_apart ? ratio.value : fisher.value,
                   {fisher.curvature[0][0], fisher.curvature[1][1]}};
   if (loss_ == kernels::kPoisson) {
     quality.covariance = position_covariance(fisher, fisher, freedom_, spot);

@@ -1,11 +1,13 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 
 #include "model/dead_time.hpp"
 #include "model/frame.hpp"
 #include "model/information.hpp"
 #include "model/response.hpp"
+#include "search/rough_cells.hpp"
 
 namespace beamtrack::detail {
 
@@ -48,15 +50,30 @@ class Objective {
   /// A change in the value below this is of no consequence, or is rounding error.
   [[nodiscard]] double tolerance() const noexcept { return tolerance_; }
 
-  double value(const Spot& spot) noexcept { return value(spot, loss_); }
-  double value(const Spot& spot, kernels::Loss loss) noexcept;
-  /// The value, with its derivatives by the free parameters.
-  void expand(const Spot& spot, kernels::CellSums& sums) noexcept { expand(spot, loss_, sums); }
-  void expand(const Spot& spot, kernels::Loss loss, kernels::CellSums& sums) noexcept;
+  /// About the change in the value that noise alone can make.
+  [[nodiscard]] double noise() const noexcept {
+    return loss_ == kernels::kPoisson ? 1 : frame_.total() / static_cast<double>(cells_->unmasked);
+  }
+
+  /// `Rough` is single precision where that can hold the sums, and otherwise `Exact`.
+  enum class Precision : std::uint8_t { Rough, Exact };
+
+  double value(const Spot& spot, Precision precision = Precision::Exact) noexcept;
+  /// The value, with its derivatives by the free parameters. Returns a bound on the rounding error
+  /// of a rough value, and 0 for an exact one.
+  double expand(const Spot& spot, kernels::CellSums& sums,
+                Precision precision = Precision::Exact) noexcept {
+    return sum(spot, freedom_.derivatives(), precision, sums);
+  }
+  /// The rough derivatives of the likelihood by the position, without its value.
+  void slopes(const Spot& spot, kernels::CellSums& sums) noexcept;
+  /// The Fisher information on the position, as the curvature.
+  kernels::CellSums information(const Spot& spot) noexcept;
 
   struct Quality {
     Covariance covariance;  ///< In cell units.
     double reduced_chi_square;
+    double log_likelihood_ratio;
     Point information;  ///< The diagonal of the Fisher information, per sigma².
   };
   Quality quality(const Spot& spot) noexcept;
@@ -77,6 +94,8 @@ class Objective {
 
  private:
   kernels::CellsJob place(const Spot& spot, kernels::Derivatives derivatives, bool crop) noexcept;
+  double sum(const Spot& spot, kernels::Derivatives derivatives, Precision precision,
+             kernels::CellSums& sums) noexcept;
   [[nodiscard]] double fit_null_background() const noexcept;
 
   const Cells* cells_;
@@ -87,6 +106,7 @@ class Objective {
   Frame frame_;
   LiveCells live_;
   Response response_;
+  std::optional<RoughCells> rough_;
   bool starts_separable_;
   double fineness_ = 1;
   double floor_;

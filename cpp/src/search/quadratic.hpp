@@ -20,6 +20,7 @@ class Quadratic {
     Vector by;
     double gain;
     bool is_newton = false;  ///< It reaches the maximum of a concave model.
+    double condition = 1;    ///< If so: about the model's greatest bend over its least.
   };
 
   Vector gradient;
@@ -93,7 +94,9 @@ class Quadratic {
                           const Vector& highest) const noexcept {
     Vector heading = factors.solve(gradient);
     if ((heading.array() >= lowest.array() && heading.array() <= highest.array()).all()) {
-      return {heading, scored(heading).gain, damping == 0};
+      if (damping > 0) return scored(heading);
+      return {heading, heading.dot(gradient) / 2, true,
+              factors.flatness() * curvature.diagonal().maxCoeff()};
     }
     Vector step = Vector::Zero();
     for (int leg = 0; leg < kSize; ++leg) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <limits>
 
 namespace beamtrack::detail {
 namespace {
@@ -13,6 +14,8 @@ constexpr double kFirstRung = 0.35;
 constexpr std::size_t kPeaksARung = 6;
 /// A peak this far below its rung's best, as a share of its height, is not looked at.
 constexpr float kRungSlack = 0.4F;
+/// On a larger array, a rung for every pair of widths would take too much time and memory.
+constexpr Index kMostCellsForPairs = Index{128} * 128;
 
 std::vector<Sigma> rung_widths(const Objective& objective, WidthRange widths) {
   const Spot& beam = objective.beam();
@@ -23,26 +26,36 @@ std::vector<Sigma> rung_widths(const Objective& objective, WidthRange widths) {
   // A ring matches only rings of nearly its own size.
   const double detail = general != nullptr ? general->shape().traits().detail : 1;
   const double ratio = std::pow(kRungRatio, std::max(detail, 0.3));
+  std::vector<double> ladder{kFirstRung};
+  while (ladder.back() * ratio <= 0.6 * widths.widest) ladder.push_back(ladder.back() * ratio);
+  const bool two_widths = freedom.varies(kernels::kSigmaX) && freedom.varies(kernels::kSigmaY);
+  const bool all_pairs =
+      two_widths && objective.starts_separable() && objective.cells().size <= kMostCellsForPairs;
   std::vector<Sigma> rungs;
-  for (int rung = 0;; ++rung) {
-    const double width = kFirstRung * std::pow(ratio, rung);
-    if (rung > 0 && width > 0.6 * widths.widest) return rungs;
+  for (const double width : ladder) {
     if (freedom.tied_widths()) {
       rungs.emplace_back(width * beam.sigma_x / narrower, width * beam.sigma_y / narrower);
+    } else if (all_pairs) {
+      for (const double height : ladder) rungs.emplace_back(width, height);
     } else {
       rungs.emplace_back(freedom.varies(kernels::kSigmaX) ? width : beam.sigma_x,
                          freedom.varies(kernels::kSigmaY) ? width : beam.sigma_y);
     }
   }
+  return rungs;
 }
 
-/// Least squares trusts all cells alike; the likelihood trusts those with more dark counts less.
-Buffer<float> cell_weights(const Objective& objective) {
+double typical_background(const Objective& objective) {
   const Cells& cells = objective.cells();
   std::vector<double> darks(cells.dark.begin(), cells.dark.end());
   const auto median = darks.begin() + cells.size / 2;
   std::ranges::nth_element(darks, median);
-  const double typical = objective.beam().background + (*median + 0.1) / cells.largest_gain;
+  return objective.beam().background + (*median + 0.1) / cells.largest_gain;
+}
+
+/// Least squares trusts all cells alike; the likelihood trusts those with more dark counts less.
+Buffer<float> cell_weights(const Objective& objective, double typical) {
+  const Cells& cells = objective.cells();
   return FilterInput::planes(cells, 1, [&](int, Index cell) {
     if (objective.loss() == kernels::kSquares) return cells.gain[cell] / cells.largest_gain;
     return cells.gain[cell] > 0 ? cells.gain[cell] * typical / cells.noise(cell, typical) : 0;
@@ -100,7 +113,8 @@ WidthLadder::Rung WidthLadder::make_rung(const Objective& objective, Sigma sigma
 WidthLadder::WidthLadder(const Objective& objective, WidthRange widths)
     : input_(objective.cells(), 1) {
   auto tables = std::make_shared<Tables>();
-  tables->weights = cell_weights(objective);
+  tables->typical_background = typical_background(objective);
+  tables->weights = cell_weights(objective, tables->typical_background);
   const Cells& cells = objective.cells();
   FilterInput gains(cells, [&](Index cell) { return cells.gain[cell]; });
   FilterInput weighted_gains(cells,
@@ -109,43 +123,87 @@ WidthLadder::WidthLadder(const Objective& objective, WidthRange widths)
     tables->rungs.push_back(make_rung(objective, sigma, gains, weighted_gains));
     scores_.push_back(tables->rungs.back().border);
   }
+  tops_.resize(tables->rungs.size());
   starts_.resize(tables->rungs.size() * kPeaksARung);
   tables_ = std::move(tables);
 }
 
-std::span<const WidthLadder::Start> WidthLadder::starts(Objective& objective) noexcept {
+double WidthLadder::least_hopeful(const Objective& objective, double best) noexcept {
+  return best > 0 ? 0.5 * best - 2 * objective.noise() : -std::numeric_limits<double>::infinity();
+}
+
+Spot WidthLadder::spot_at(const Objective& objective, const Rung& rung, const Buffer<float>& scores,
+                          kernels::Peak peak) noexcept {
   const Cells& cells = objective.cells();
   const double null_background = objective.null_background();
   const double photon = std::min(objective.frame().total(), 1.0);
-  input_.set_residuals(objective.arrivals(), null_background, tables_->weights);
+  const Point position = rung.grid.summit(scores, peak).position;
+  const Index at = rung.grid.index(0, 0) + peak.index;
+  const double captured = std::max<double>(rung.captured[at], 1e-3 * cells.largest_gain);
+  Spot spot{position.x,   position.y,   objective.beam().signal, null_background,
+            rung.sigma.x, rung.sigma.y, objective.beam().angle};
+  if (objective.freedom().varies(kernels::kSignal)) {
+    const double pulse =
+        std::clamp<double>(peak.score * rung.scale[at], 0.1 * photon / captured,
+                           objective.frame().total() / (captured * objective.live().least_live()));
+    spot.signal = pulse / rung.peak_share;
+  }
+  if (objective.freedom().varies(kernels::kBackground)) {
+    const double beam_counts = spot.signal * rung.peak_share * captured;
+    spot.background =
+        std::max(null_background - beam_counts / cells.total_gain, 0.03 * null_background);
+  }
+  return spot;
+}
+
+// Photon counts have a longer upper tail than the normal noise for which this is exact.
+double WidthLadder::most_value_a_square(const Objective& objective) const noexcept {
+  const Cells& cells = objective.cells();
+  if (objective.loss() == kernels::kSquares) return cells.largest_gain / 2;
+  const double null = objective.null_background();
+  return 0.5 / (cells.total_dark > 0 ? std::min(null, tables_->typical_background) : null);
+}
+
+std::span<const WidthLadder::Start> WidthLadder::starts(Objective& objective) noexcept {
+  input_.set_residuals(objective.arrivals(), objective.null_background(), tables_->weights);
+  for (std::size_t i = 0; i < tops_.size(); ++i) {
+    const Rung& rung = tables_->rungs[i];
+    tops_[i] = {rung.filter.apply(input_, &rung.scale, rung.border, scores_[i]),
+                static_cast<std::int32_t>(i)};
+    // Counts beyond the range of a float leave no number, which could not be sorted.
+    if (std::isnan(tops_[i].score)) tops_[i].score = 0;
+  }
+  std::ranges::sort(tops_, std::greater<>(), &kernels::Peak::score);
+
   std::size_t found = 0;
-  auto scores = scores_.begin();
-  for (const Rung& rung : tables_->rungs) {
-    const float best = rung.filter.apply(input_, &rung.scale, rung.border, *scores);
-    std::array<kernels::Peak, kPeaksARung> room{};
-    for (const kernels::Peak peak :
-         rung.grid.find_peaks(*scores, best - kRungSlack * std::abs(best), room)) {
-      if (objective.cancelled()) return {};
-      const Point position = rung.grid.summit(*scores, peak).position;
-      const Index at = rung.grid.index(0, 0) + peak.index;
-      const double captured = std::max<double>(rung.captured[at], 1e-3 * cells.largest_gain);
-      Spot spot{position.x,   position.y,   objective.beam().signal, null_background,
-                rung.sigma.x, rung.sigma.y, objective.beam().angle};
-      if (objective.freedom().varies(kernels::kSignal)) {
-        const double pulse = std::clamp<double>(
-            peak.score * rung.scale[at], 0.1 * photon / captured,
-            objective.frame().total() / (captured * objective.live().least_live()));
-        spot.signal = pulse / rung.peak_share;
-      }
-      if (objective.freedom().varies(kernels::kBackground)) {
-        const double beam_counts = spot.signal * rung.peak_share * captured;
-        spot.background =
-            std::max(null_background - beam_counts / cells.total_gain, 0.03 * null_background);
-      }
-      const double value = objective.value(spot);
-      if (std::isfinite(value)) starts_[found++] = {spot, value};
+  Start lead{{}, 0};
+  double lead_score = 0;
+  for (const kernels::Peak top : tops_) {
+    const Rung& rung = tables_->rungs[static_cast<std::size_t>(top.index)];
+    const Buffer<float>& scores = scores_[static_cast<std::size_t>(top.index)];
+    float cutoff = top.score - kRungSlack * std::abs(top.score);
+    if (const double least = least_hopeful(objective, lead.value); least > 0) {
+      // The narrower a peak, the more its score overstates it.
+      const bool is_narrower = objective.freedom().varies(kernels::kSignal) &&
+                               rung.sigma.x <= lead.spot.sigma_x &&
+                               rung.sigma.y <= lead.spot.sigma_y;
+      const double value_a_square =
+          is_narrower ? lead.value / (lead_score * lead_score) : most_value_a_square(objective);
+      cutoff = std::max(cutoff, static_cast<float>(std::sqrt(least / value_a_square)));
     }
-    ++scores;
+    if (top.score < cutoff) continue;
+    std::array<kernels::Peak, kPeaksARung> room{};
+    for (const kernels::Peak peak : rung.grid.find_peaks(scores, cutoff, room)) {
+      if (objective.cancelled()) return {};
+      const Spot spot = spot_at(objective, rung, scores, peak);
+      const double value = objective.value(spot, Objective::Precision::Rough);
+      if (!std::isfinite(value)) continue;
+      starts_[found++] = {spot, value};
+      if (value > lead.value) {
+        lead = {spot, value};
+        lead_score = peak.score;
+      }
+    }
   }
   const std::span<Start> starts(starts_.data(), found);
   std::ranges::sort(starts, std::greater<>(), &Start::value);

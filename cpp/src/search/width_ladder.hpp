@@ -19,7 +19,10 @@ class WidthLadder {
     double value;
   };
 
-  /// For the frame that `objective` holds; best first.
+  /// The least value that a start may have, and yet climb above `best`.
+  static double least_hopeful(const Objective& objective, double best) noexcept;
+
+  /// For the frame that `objective` holds; best first. Hopeless ones may be left out.
   std::span<const Start> starts(Objective& objective) noexcept;
 
  private:
@@ -33,15 +36,21 @@ class WidthLadder {
     double peak_share;
   };
   struct Tables {
+    double typical_background;  ///< For which the weights are best.
     Buffer<float> weights;
     std::vector<Rung> rungs;
   };
   static Rung make_rung(const Objective& objective, Sigma sigma, FilterInput& gains,
                         FilterInput& weighted_gains);
+  static Spot spot_at(const Objective& objective, const Rung& rung, const Buffer<float>& scores,
+                      kernels::Peak peak) noexcept;
+  /// The value of a peak, over the square of its score, is about this at most.
+  [[nodiscard]] double most_value_a_square(const Objective& objective) const noexcept;
 
   std::shared_ptr<const Tables> tables_;
   FilterInput input_;
   std::vector<Buffer<float>> scores_;
+  std::vector<kernels::Peak> tops_;  ///< The highest score of each rung, with its number.
   std::vector<Start> starts_;
 };
 
