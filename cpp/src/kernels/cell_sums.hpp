@@ -126,6 +126,7 @@ BEAMTRACK_INLINE void sum_separable(const CellsJobOf<RealOf<Lanes>>& job, CellSu
   constexpr bool kHasSlope = has_slope(kLoss);
   constexpr int kFitted =
       kDerivatives == kAll ? kUprightParameters : (kDerivatives == kPosition ? 2 : 0);
+  constexpr Index kRowsHeld = 32;
   constexpr int kRows = profile_rows(kDerivatives);
   const Lanes zero(RealOf<Lanes>{0});
 
@@ -152,41 +153,50 @@ BEAMTRACK_INLINE void sum_separable(const CellsJobOf<RealOf<Lanes>>& job, CellSu
     unroll<kProfileRows>([&](auto k) { slopes[k] = zero; });
     unroll<kFlat + 1>([&](auto a) { unroll<a + 1>([&](auto b) { weights[a][b] = zero; }); });
 
-    const auto add_row = [&](Index row) {
-      const Index cell = row * job.stride + col;
-      Lanes along_y[kProfileRows];
-      unroll<kRows>([&](auto k) { along_y[k] = job.profile_y[k * job.profile_stride + row]; });
-      const Lanes gain = Lanes::load_unaligned(job.gain + cell);
-      const Lanes dark = Lanes::load_unaligned(job.dark + cell) + job.floor;
-      const Lanes light = xsimd::fma(along_x[kShare], along_y[kShare], Lanes(job.background));
-      const CellTerms<Lanes> terms = cell_terms<kLoss>(
-          Lanes::load_unaligned(job.counts + cell),
-          xsimd::fma(gain, Lanes(job.reference_background), dark),
-          gain * (light - job.reference_background), xsimd::fma(gain, light, dark));
-      if constexpr (kLoss != kPoissonSlope && kLoss != kFisher) strip_value += terms.value;
-      if constexpr (has_misfit(kLoss)) strip_misfit += terms.misfit;
-      if constexpr (kFitted > 0) {
+    // Weighing the cells and summing them are separate loops, so that each fits the registers.
+    for (Index first = 0; first < job.rows; first += kRowsHeld) {
+      const Index rows = job.rows - first < kRowsHeld ? job.rows - first : kRowsHeld;
+      Lanes row_slopes[kRowsHeld];
+      Lanes row_weights[kRowsHeld];
+      const auto weigh = [&](Index row) {
+        const Index cell = (first + row) * job.stride + col;
+        const Lanes gain = Lanes::load_unaligned(job.gain + cell);
+        const Lanes dark = Lanes::load_unaligned(job.dark + cell) + job.floor;
+        const Lanes light =
+            xsimd::fma(along_x[kShare], Lanes(job.profile_y[first + row]), Lanes(job.background));
+        const CellTerms<Lanes> terms = cell_terms<kLoss>(
+            Lanes::load_unaligned(job.counts + cell),
+            xsimd::fma(gain, Lanes(job.reference_background), dark),
+            gain * (light - job.reference_background), xsimd::fma(gain, light, dark));
+        if constexpr (kLoss != kPoissonSlope && kLoss != kFisher) strip_value += terms.value;
+        if constexpr (has_misfit(kLoss)) strip_misfit += terms.misfit;
+        row_slopes[row] = terms.slope * gain;
+        row_weights[row] = terms.weight * gain * gain;
+      };
+      // Two rows at once hide the latency of the division and the log.
+      for (Index row = 1; row < rows; row += 2) {
+        weigh(row - 1);
+        weigh(row);
+      }
+      if (rows % 2 != 0) weigh(rows - 1);
+      for (Index row = 0; kFitted > 0 && row < rows; ++row) {
+        Lanes along_y[kProfileRows];
+        unroll<kRows>(
+            [&](auto k) { along_y[k] = job.profile_y[k * job.profile_stride + first + row]; });
         if constexpr (kHasSlope) {
-          const Lanes slope = terms.slope * gain;
-          flat_slope += slope;
-          unroll<kRows>([&](auto k) { slopes[k] = xsimd::fma(slope, along_y[k], slopes[k]); });
+          flat_slope += row_slopes[row];
+          unroll<kRows>(
+              [&](auto k) { slopes[k] = xsimd::fma(row_slopes[row], along_y[k], slopes[k]); });
         }
-        const Lanes weight = terms.weight * gain * gain;
         unroll<kDerivatives == kAll ? kFlat + 1 : 2>([&](auto a) {
-          const Lanes partial = a == kFlat ? weight : weight * along_y[a];
+          const Lanes partial = a == kFlat ? row_weights[row] : row_weights[row] * along_y[a];
           unroll<a + 1>([&](auto b) {
             weights[a][b] = b == kFlat ? weights[a][b] + partial
                                        : xsimd::fma(partial, along_y[b], weights[a][b]);
           });
         });
       }
-    };
-    // Two rows at once hide the latency of the division and the log.
-    for (Index row = 1; row < job.rows; row += 2) {
-      add_row(row - 1);
-      add_row(row);
     }
-    if (job.rows % 2 != 0) add_row(job.rows - 1);
 
     totals[0] += leading(strip_value, lanes);
     if constexpr (has_misfit(kLoss)) totals[kTotals - 1] += leading(strip_misfit, lanes);

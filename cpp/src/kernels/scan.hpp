@@ -10,18 +10,18 @@ constexpr Index kBlockVectors = kBlockWidth / kFloats;
 /// Rows multiplied at once: eight accumulators hide the latency of the multiply-adds.
 constexpr Index kRowsAtOnce = kBlockHeight / kBlockVectors;
 
-inline void residuals(const ResidualJob& job) {
+inline void residuals(const ResidualJob& shared) {
+  const ResidualJob job = shared;  // A local copy is known not to change when planes are stored.
+  // Subtracting in double keeps a faint beam on a bright background.
+  const auto above_noise = [&](Index cell) {
+    return load(job.counts + cell) -
+           (load(job.gain + cell) * job.background + load(job.dark + cell));
+  };
   for (Index i = 0; i < job.size; i += kFloats) {
-    // Subtracting in double keeps a faint beam on a bright background.
-    float residual[kFloats];
-    for (Index lane = 0; lane < kFloats; ++lane) {
-      const Index cell = i + lane;
-      residual[lane] =
-          static_cast<float>(job.counts[cell] - (job.gain[cell] * job.background + job.dark[cell]));
-    }
+    const Floats residual = narrowed(above_noise(i), above_noise(i + kDoubles));
     for (Index term = 0; term < job.terms; ++term) {
       const Index at = term * job.plane_stride + i;
-      (load(job.slopes + at) * load(residual)).store_unaligned(job.planes + at);
+      (load(job.slopes + at) * residual).store_unaligned(job.planes + at);
     }
   }
 }

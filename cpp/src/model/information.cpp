@@ -16,13 +16,14 @@ using Sums = Eigen::Map<const Eigen::Matrix<double, kParameters, kParameters>>;
 /// What is left of a quantity after cancelling to this fraction is rounding error.
 constexpr double kCancelled = 1e-11;
 
-/// Takes out of every parameter the part that `nuisance` can mimic.
+/// Takes out of every parameter the part that `nuisance` can mimic. `variance` may be null.
 template <class Matrix>
-void eliminate(int nuisance, Matrix& slope, Matrix& variance) noexcept {
+void eliminate(int nuisance, Matrix& slope, Matrix* variance) noexcept {
   const auto mimic = (slope.col(nuisance) / slope(nuisance, nuisance)).eval();
   slope -= mimic * slope.row(nuisance).eval();
-  variance -= mimic * variance.row(nuisance).eval();
-  variance -= variance.col(nuisance).eval() * mimic.transpose();
+  if (variance == nullptr) return;
+  *variance -= mimic * variance->row(nuisance).eval();
+  *variance -= variance->col(nuisance).eval() * mimic.transpose();
 }
 
 Covariance invert(const Eigen::Matrix2d& slope, const Eigen::Matrix2d& variance,
@@ -55,15 +56,17 @@ Covariance invert_leading(const Sums& slope, const Sums& variance, const Freedom
                           const Spot& spot) noexcept {
   Eigen::Matrix<double, kSize, kSize> left_slope = slope.topLeftCorner<kSize, kSize>();
   Eigen::Matrix<double, kSize, kSize> left_variance = variance.topLeftCorner<kSize, kSize>();
+  const bool is_likelihood = slope.data() == variance.data();
   for (int i = kernels::kSignal; i < kSize; ++i) {
     // The angle of a round beam has only rounding error for a slope.
     const double whole = slope(i, i) + (i == kernels::kAngle ? slope(0, 0) + slope(1, 1) : 0);
     if (freedom.varies(i) && left_slope(i, i) > kCancelled * whole) {
-      eliminate(i, left_slope, left_variance);
+      eliminate(i, left_slope, is_likelihood ? nullptr : &left_variance);
     }
   }
   return invert(left_slope.template topLeftCorner<2, 2>(),
-                left_variance.template topLeftCorner<2, 2>(), slope.diagonal().head<2>(), spot);
+                (is_likelihood ? left_slope : left_variance).template topLeftCorner<2, 2>(),
+                slope.diagonal().head<2>(), spot);
 }
 
 }  // namespace

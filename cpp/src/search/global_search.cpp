@@ -30,11 +30,7 @@ constexpr std::array kRidgeSteps{-1.5, 1.5, -3.0, 3.0};
 /// In the beam's own sigmas. A slanted peak shows on the grid as several, this close together.
 constexpr double kSamePeak = 1;
 
-// These four are in units of the objective's noise.
-/// A start this far below a like one is on the slope of that one's peak, if the peak is clear.
-constexpr double kSlopeFall = 2;
-constexpr double kClearPeak = 12;
-/// How far below the best a twin may start, and a thin start whose twin is looked for.
+/// In units of noise: how far below the best a twin may start, and a thin start have one.
 constexpr double kTwinSlack = 2;
 constexpr double kTwinStartSlack = 3;
 /// A twin whose levels are only guessed may start further below, by this share of the best.
@@ -51,11 +47,6 @@ Point flattest_direction(Objective& objective, const Spot& peak) noexcept {
   if (!std::isfinite(xx + xy + yy)) return {1, 0};
   const double steepest = std::atan2(2 * xy, xx - yy) / 2;
   return {-std::sin(steepest), std::cos(steepest)};
-}
-
-bool within(const Spot& a, const Spot& b, double sigmas) noexcept {
-  return std::abs(a.x - b.x) < sigmas * std::max(a.sigma_x, b.sigma_x) &&
-         std::abs(a.y - b.y) < sigmas * std::max(a.sigma_y, b.sigma_y);
 }
 
 bool in_one_cell(const Spot& a, const Spot& b) noexcept {
@@ -173,10 +164,13 @@ void GlobalSearch::climb_scan(Objective& objective, BeamScan& scan) noexcept {
   }
 
   // A thin beam leaks alike to either side of its cell, so a peak can have a twin across the
-  // cell's centre that the grid does not tell from it.
+  // cell's centre that the grid does not tell from it. To least squares, so can a wider one in a
+  // cell on the array's edge.
   const auto try_twin = [&](double sigma, double Point::* axis) {
-    if (sigma >= kTwinWidth || !objective.cells().is_grid()) return;
     Point twin{best_.spot.x, best_.spot.y};
+    const bool near_edge = std::min(twin.*axis, objective.cells().extent.*axis - twin.*axis) < 1;
+    const double widest = (near_edge && objective.loss() == kernels::kSquares ? 2 : 1) * kTwinWidth;
+    if (sigma >= widest || !objective.cells().is_grid()) return;
     const double centre = std::floor(twin.*axis * (1 - 1e-15)) + 0.5;
     const double offset = centre - twin.*axis;
     twin.*axis = centre + std::copysign(std::clamp(std::abs(offset), kTwinNear, kTwinFar), offset);
@@ -188,22 +182,13 @@ void GlobalSearch::climb_scan(Objective& objective, BeamScan& scan) noexcept {
 }
 
 void GlobalSearch::climb_ladder(Objective& objective, WidthLadder& ladder) noexcept {
-  const double noise = objective.noise();
-  // Such beams lie on the slopes of one peak.
-  const double fineness = objective.fineness();
-  const auto are_alike = [&, most = std::sqrt(1 + 8 * fineness * fineness)](const Spot& a,
-                                                                            const Spot& b) {
-    return within(a, b, fineness) && a.sigma_x < most * b.sigma_x && b.sigma_x < most * a.sigma_x &&
-           a.sigma_y < most * b.sigma_y && b.sigma_y < most * a.sigma_y;
-  };
   const std::span starts = ladder.starts(objective);
   for (const WidthLadder::Start& start : starts) {
     if (start.value < WidthLadder::least_hopeful(objective, best_.value)) break;
-    const auto overshadows = [&](const WidthLadder::Start& other) {
-      return other.value > std::max(start.value + kSlopeFall * noise, kClearPeak * noise) &&
-             are_alike(other.spot, start.spot);
+    const auto is_above = [&](const WidthLadder::Start& other) {
+      return WidthLadder::is_on_slope(objective, start, other);
     };
-    if (std::any_of(starts.data(), &start, overshadows)) continue;
+    if (std::any_of(starts.data(), &start, is_above)) continue;
     consider(climb(objective, start.spot, widths_, best_));
   }
   if (std::isfinite(best_.value)) try_twins(objective, starts);

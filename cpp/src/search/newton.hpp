@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <limits>
 
 #include "search/objective.hpp"
@@ -11,6 +13,12 @@ struct Optimum {
   double value = -std::numeric_limits<double>::infinity();
   bool converged = false;
 };
+
+/// Whether two spots lie within this many of the wider one's sigmas along each axis.
+inline bool within(const Spot& a, const Spot& b, double sigmas) noexcept {
+  return std::abs(a.x - b.x) < sigmas * std::max(a.sigma_x, b.sigma_x) &&
+         std::abs(a.y - b.y) < sigmas * std::max(a.sigma_y, b.sigma_y);
+}
 
 /// The range of a fitted width, in cells.
 struct WidthRange {

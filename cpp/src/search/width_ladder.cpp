@@ -14,6 +14,9 @@ constexpr double kFirstRung = 0.35;
 constexpr std::size_t kPeaksARung = 6;
 /// A peak this far below its rung's best, as a share of its height, is not looked at.
 constexpr float kRungSlack = 0.4F;
+/// In units of noise. A start this far below a like one is on its slope, if that one is this high.
+constexpr double kSlopeFall = 2;
+constexpr double kClearPeak = 12;
 /// On a larger array, a rung for every pair of widths would take too much time and memory.
 constexpr Index kMostCellsForPairs = Index{128} * 128;
 
@@ -132,6 +135,19 @@ double WidthLadder::least_hopeful(const Objective& objective, double best) noexc
   return best > 0 ? 0.5 * best - 2 * objective.noise() : -std::numeric_limits<double>::infinity();
 }
 
+bool WidthLadder::is_on_slope(const Objective& objective, const Start& start,
+                              const Start& other) noexcept {
+  const double noise = objective.noise();
+  const double fineness = objective.fineness();
+  const auto alike = [&](double a, double b) {
+    return std::max(a * a, b * b) < (1 + 8 * fineness * fineness) * std::min(a * a, b * b);
+  };
+  return other.value > std::max(start.value + kSlopeFall * noise, kClearPeak * noise) &&
+         within(start.spot, other.spot, fineness) &&
+         alike(start.spot.sigma_x, other.spot.sigma_x) &&
+         alike(start.spot.sigma_y, other.spot.sigma_y);
+}
+
 Spot WidthLadder::spot_at(const Objective& objective, const Rung& rung, const Buffer<float>& scores,
                           kernels::Peak peak) noexcept {
   const Cells& cells = objective.cells();
@@ -176,19 +192,20 @@ std::span<const WidthLadder::Start> WidthLadder::starts(Objective& objective) no
   std::ranges::sort(tops_, std::greater<>(), &kernels::Peak::score);
 
   std::size_t found = 0;
-  Start lead{{}, 0};
-  double lead_score = 0;
+  Start lead{{}, 0, 0};
+  // The narrower a peak, the more its score overstates it. So another's value bounds its own.
+  const auto is_narrower = [&](Sigma sigma, const Spot& other) {
+    return objective.freedom().varies(kernels::kSignal) && sigma.x <= other.sigma_x &&
+           sigma.y <= other.sigma_y;
+  };
   for (const kernels::Peak top : tops_) {
     const Rung& rung = tables_->rungs[static_cast<std::size_t>(top.index)];
     const Buffer<float>& scores = scores_[static_cast<std::size_t>(top.index)];
     float cutoff = top.score - kRungSlack * std::abs(top.score);
     if (const double least = least_hopeful(objective, lead.value); least > 0) {
-      // The narrower a peak, the more its score overstates it.
-      const bool is_narrower = objective.freedom().varies(kernels::kSignal) &&
-                               rung.sigma.x <= lead.spot.sigma_x &&
-                               rung.sigma.y <= lead.spot.sigma_y;
-      const double value_a_square =
-          is_narrower ? lead.value / (lead_score * lead_score) : most_value_a_square(objective);
+      const double value_a_square = is_narrower(rung.sigma, lead.spot)
+                                        ? lead.value / (lead.score * lead.score)
+                                        : most_value_a_square(objective);
       cutoff = std::max(cutoff, static_cast<float>(std::sqrt(least / value_a_square)));
     }
     if (top.score < cutoff) continue;
@@ -196,13 +213,10 @@ std::span<const WidthLadder::Start> WidthLadder::starts(Objective& objective) no
     for (const kernels::Peak peak : rung.grid.find_peaks(scores, cutoff, room)) {
       if (objective.cancelled()) return {};
       const Spot spot = spot_at(objective, rung, scores, peak);
-      const double value = objective.value(spot, Objective::Precision::Rough);
-      if (!std::isfinite(value)) continue;
-      starts_[found++] = {spot, value};
-      if (value > lead.value) {
-        lead = {spot, value};
-        lead_score = peak.score;
-      }
+      const Start start{spot, objective.value(spot, Objective::Precision::Rough), peak.score};
+      if (!std::isfinite(start.value)) continue;
+      starts_[found++] = start;
+      if (start.value > lead.value) lead = start;
     }
   }
   const std::span<Start> starts(starts_.data(), found);

@@ -17,7 +17,12 @@ class WidthLadder {
   struct Start {
     Spot spot;
     double value;
+    double score;
   };
+
+  /// Whether a climb from `start` would only lead to the peak that `other` is near.
+  static bool is_on_slope(const Objective& objective, const Start& start,
+                          const Start& other) noexcept;
 
   /// The least value that a start may have, and yet climb above `best`.
   static double least_hopeful(const Objective& objective, double best) noexcept;
