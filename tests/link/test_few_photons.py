@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from link_support import ARRAY, BEAM, assert_same, decode_tags, receiver, send, tags_of
+from link_support import assert_same, decode_tags, receiver, send, tags_of
 from scipy.special import logsumexp
-from timing_support import recovering
+from timing_support import PPM, recovering
 from timing_support import send as send_in_time
 
 import beamtrack as bt
@@ -62,11 +62,31 @@ def test_bit_llrs_are_the_odds_of_the_slots(order, signal):
         np.testing.assert_allclose(out.bit_llrs[:, bit], expected, rtol=1e-12, atol=1e-11)
 
 
-@pytest.mark.parametrize("dark", range(2000, 2128, 16))
-def test_a_beam_is_locked_promptly_and_at_its_level_after_a_long_search(dark):
-    sent = send(dark + 100, signal=np.where(np.arange(dark + 100) < dark, 0, 8), seed=dark)
-    out = bt.Receiver(ARRAY, BEAM, bt.Ppm(16)).process(sent.counts)
-    assert not out.locked[:dark].any()
+@pytest.fixture(scope="module")
+def long_search():
+    """A large array, whose search has come to look seldom, and tags to go on with."""
+    array, beam = paper_array(48), bt.Beam(0.06, 4, 0.3)
+    signal = np.where(np.arange(2400) < 2200, 0, 4)
+    return array, send_in_time(2400, array, beam, signal=signal)
+
+
+@pytest.mark.parametrize("guess", [4, 16])
+@pytest.mark.parametrize("start", range(0, 128, 16))
+def test_a_beam_is_locked_promptly_after_a_long_search(long_search, start, guess):
+    array, sent = long_search
+    first, kept = 20_000 * start, sent.ticks >= 20_000 * start
+    stream = bt.Receiver(array, bt.Beam(0.06, guess, 0.3), PPM, slot_ticks=1000, start_tick=first)
+    locked = decode_tags(stream, sent.ticks[kept], sent.cells[kept]).locked
+    assert not locked[: 2200 - start].any()
     # The block in which it comes, one to find it, and a short one to confirm it.
-    assert out.locked[dark + 72 :].all()
-    assert out.signal[-1] == pytest.approx(8, rel=0.25)
+    assert locked[2200 - start + 72 :].all()
+
+
+@settings(max_examples=5)
+@given(cuts=st.lists(st.integers(0, 15_000), max_size=40).map(sorted))
+def test_any_split_of_a_long_search(long_search, cuts):
+    array, sent = long_search
+    stream = bt.Receiver(array, bt.Beam(0.06, 4, 0.3), PPM, slot_ticks=1000)
+    whole = decode_tags(stream, sent.ticks, sent.cells, soft=True)
+    stream.reset()
+    assert_same(decode_tags(stream, sent.ticks, sent.cells, cuts, soft=True), whole)

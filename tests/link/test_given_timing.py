@@ -26,6 +26,13 @@ def test_a_wrong_start_is_no_lock(phase, guard_slots, beam):
     assert not out.slot_log_likelihoods[600:].any()
 
 
+@pytest.mark.parametrize(("order", "guard_slots"), [(4, 1), (3, 1), (2, 2)])
+def test_split_pulses_are_no_lock_in_short_symbols(order, guard_slots):
+    beam, ppm = bt.Beam(0.2, 3, 0.05), bt.Ppm(order, guard_slots=guard_slots)
+    out = decode(send(6000, beam=beam, ppm=ppm, phase=0.42), beam, ppm)
+    assert not out.locked[1000:].any()
+
+
 def test_a_wrong_rate_is_locked_only_while_the_slots_still_fit():
     out = decode(send(12_000, offset=20e-6))
     assert out.locked[100:500].all()

@@ -212,8 +212,8 @@ TimingMonitor::Block DecisionLoop::end_block(bool last) noexcept {
   if (table_.plain_scores() != nullptr && block.slots == static_cast<double>(done_) * slots_) {
     seen = {.symbols = done_, .squared_weights = squared_weights() - earlier_.squared_weights};
   }
-  const bool shows_pulses = plain_evidence(block) > 0;
-  if (shows_pulses) {
+  if (tracking_.locked()) pace_ = {};
+  if (tracking_.searching() && pace_.shows_pulses(plain_evidence(block))) {
     drop_earlier();
     end_measurement(block);
   } else if (last || shift_ || earlier_.symbols + done_ >= planned_) {
@@ -222,7 +222,6 @@ TimingMonitor::Block DecisionLoop::end_block(bool last) noexcept {
     earlier_ = {earlier_.symbols + done_, sums_};
   }
   first_index_ += done_;
-  if (shows_pulses || tracking_.locked()) quiet_since_ = first_index_;
   seen.beam_locked = tracking_.locked();
   return seen;
 }
@@ -262,11 +261,10 @@ Index DecisionLoop::measurement_length() const noexcept {
       length = round_up(static_cast<Index>(affordable) + 1, kGroup);
     }
   } else {
-    const Index blocks =
-        std::min<Index>({(first_index_ - quiet_since_) / DecisionTuning::kQuietSymbols,
-                         static_cast<Index>(tracking_.longest_survey()) / kBlock,
-                         DecisionTuning::kMostSurveyBlocks});
-    length *= std::max<Index>(blocks, 1);
+    const double photons =
+        sums_.photons * static_cast<double>(kBlock) / std::max(sums_.pulses, 1.0);
+    const Index most = std::max<Index>(static_cast<Index>(tracking_.longest_survey()) / kBlock, 1);
+    length *= std::min(pace_.blocks_a_look(cells_->size, photons), most);
   }
   const double most_blur =
       tracking_.searching() ? DecisionTuning::kMostSearchBlur : DecisionTuning::kMostBlur;
@@ -337,7 +335,8 @@ void DecisionLoop::reset() noexcept {
 
 void DecisionLoop::jump_to(std::int64_t index) noexcept {
   if (dead_) dead_->clear();
-  first_index_ = quiet_since_ = index;
+  first_index_ = index;
+  pace_ = {};
   sums_ = {};
   earlier_ = {};
   done_ = 0;

@@ -3,6 +3,7 @@
 #include "link/background_map.hpp"
 #include "link/dead_slots.hpp"
 #include "link/output_cursor.hpp"
+#include "link/search_pace.hpp"
 #include "link/survey.hpp"
 #include "link/timing_monitor.hpp"
 #include "tracking/tracking_loop.hpp"
@@ -19,10 +20,6 @@ struct DecisionTuning {
   /// counts as at least this many cells. Blocks are no longer than it takes to pay for that.
   static constexpr Index kPhotonsACell = 8;
   static constexpr Index kFewestCells = 64;
-  /// A search looks after each block at first. It waits one more for each so many symbols with no
-  /// sign of pulses, up to so many blocks.
-  static constexpr Index kQuietSymbols = 256;
-  static constexpr Index kMostSurveyBlocks = 4;
   /// A block with fewer of the beam's photons says too little to be worth ending for its blur.
   static constexpr double kFewestPhotons = 4;
   /// In photons: dead time makes a cell with a larger pulse count otherwise than in steady light.
@@ -144,8 +141,8 @@ class DecisionLoop {
   Index planned_ = 0;  ///< The measurement's length.
   Sums sums_;
   Earlier earlier_;
-  std::int64_t quiet_since_ = 0;  ///< The symbol after the last lock, jump or sign of pulses.
-  double presence_ = 0;           ///< The log-odds that the weights' beam is there.
+  SearchPace pace_;
+  double presence_ = 0;  ///< The log-odds that the weights' beam is there.
   bool survey_is_current_ = false;
   std::optional<Shift> shift_;
 };

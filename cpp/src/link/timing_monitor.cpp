@@ -45,7 +45,9 @@ void TimingMonitor::pass(std::uint64_t symbols) noexcept {
 }
 
 // Products of scores count pairs of photons. Those two slots apart are there by chance alone, and
-// are taken from both the pairs in one slot and those in neighbours.
+// are taken from both the pairs in one slot and those in neighbours. Across guard slots, the pulses
+// of two symbols would pair more at one gap than at the other, so pairs then wrap round within a
+// symbol.
 void TimingMonitor::add(const PlainScores& scores, const Block& block) noexcept {
   const double most = std::max(TimingTuning::kMostSplit, (block.split + 0.5) / 2);
   const double mean_weight = scores.total() > 0 ? block.squared_weights / scores.total() : 0;
@@ -54,27 +56,38 @@ void TimingMonitor::add(const PlainScores& scores, const Block& block) noexcept 
   const auto worth = [&](Index gap) {
     return by_gap[std::min<std::size_t>(static_cast<std::size_t>(gap), 3)];
   };
+  const bool wraps = slots_ > order_;
+  const Index period = slots_ + (wraps ? 2 : 0);
   SymbolSums best{};
   SymbolSums excess{};
+  // Each symbol's last two slots, its first two, and any other.
+  std::array<SymbolSums, 5> ends{};
   std::array<Index, 2> times{};
   std::array<double, 2> earlier{};
   for (Index i = 0; i < scores.size(); ++i) {
     const Index symbol = symbol_at(scores.place(i));
     const Index slot = slot_at(scores.place(i));
-    const Index time = (symbols_ + symbol) * slots_ + slot;
+    const Index time = symbol * period + slot;
     const double own = scores.score(i);
-    moments_[size_ + i] = {static_cast<std::int32_t>(time), static_cast<std::int32_t>(slot)};
+    moments_[size_ + i] = {static_cast<std::int32_t>((symbols_ + symbol) * slots_ + slot),
+                           static_cast<std::int32_t>(slot)};
     scores_[size_ + i] = own;
     const auto at = static_cast<std::size_t>(symbol);
     best[at] = std::max(best[at], own);
     excess[at] += own * (worth(time - times[0]) * earlier[0] + worth(time - times[1]) * earlier[1] -
                          most * (own - mean_weight));
+    const Index wrapped = slot + 2 - static_cast<Index>(slot + 2 >= slots_) * slots_;
+    ends[static_cast<std::size_t>(std::min<Index>(wrapped, 4))][at] = own;
     times = {time, times[0]};
     earlier = {own, earlier[0]};
   }
   size_ += scores.size();
   best_sum_ += std::reduce(best.begin(), best.end());
   if (slots_ >= TimingTuning::kFewestSlots) {
+    for (std::size_t i = 0; wraps && i < excess.size(); ++i) {
+      excess[i] +=
+          ends[1][i] * ends[2][i] + by_gap[2] * (ends[0][i] * ends[2][i] + ends[1][i] * ends[3][i]);
+    }
     split_sum_ += std::reduce(excess.begin(), excess.end());
     split_squares_ += std::transform_reduce(excess.begin(), excess.end(), excess.begin(), 0.0);
   }

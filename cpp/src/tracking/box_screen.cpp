@@ -1,7 +1,9 @@
 #include "tracking/box_screen.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
+#include <cstdint>
 #include <numeric>
 
 namespace beamtrack::detail {
@@ -23,7 +25,10 @@ BoxScreen::BoxScreen(const Cells& cells, const Spot& beam)
     : cells_(&cells),
       width_(box_length(beam.sigma_x, cells.cols)),
       height_(box_length(beam.sigma_y, cells.rows)),
-      corners_(static_cast<std::size_t>((cells.rows + 1) * (cells.cols + 1))) {}
+      margin_(width_ / 2 + 1),
+      stride_(cells.cols + 1 + 2 * margin_),
+      counts_((cells.rows + 1) * stride_),
+      noise_(counts_.size()) {}
 
 // Of the two sizes, one suits a beam on a cell's middle and the other one on its corner.
 bool BoxScreen::finds(const Buffer<double>& frame, double ratio) noexcept {
@@ -37,38 +42,49 @@ void BoxScreen::integrate(const Buffer<double>& frame) noexcept {
   const double dark_share = total < cells.total_dark ? total / cells.total_dark : 1;
   const double background = std::max(total - cells.total_dark, 0.0) / cells.total_gain;
   for (Index row = 0; row < cells.rows; ++row) {
-    const Corner* const above = corners_.data() + row * (cells.cols + 1) + 1;
-    Corner* const below = corners_.data() + (row + 1) * (cells.cols + 1) + 1;
-    Corner along;
+    double* const counts = &counts_[(row + 1) * stride_ + margin_ + 1];
+    double* const noise = &noise_[(row + 1) * stride_ + margin_ + 1];
+    double row_counts = 0;
+    double row_noise = 0;
     for (Index col = 0; col < cells.cols; ++col) {
       const Index cell = row * cells.cols + col;
-      along.counts += frame[cell];
-      along.noise += background * cells.gain[cell] + dark_share * cells.dark[cell];
-      below[col] = {above[col].counts + along.counts, above[col].noise + along.noise};
+      row_counts += frame[cell];
+      row_noise += background * cells.gain[cell] + dark_share * cells.dark[cell];
+      counts[col] = counts[col - stride_] + row_counts;
+      noise[col] = noise[col - stride_] + row_noise;
     }
+    std::fill_n(counts + cells.cols, margin_, counts[cells.cols - 1]);
+    std::fill_n(noise + cells.cols, margin_, noise[cells.cols - 1]);
   }
 }
 
 // Boxes are cut short at the edges, as a beam is.
 bool BoxScreen::finds_box(Index width, Index height, double ratio) const noexcept {
   const Index rows = cells_->rows;
-  const Index cols = cells_->cols;
-  const double total = corners_.back().counts;
+  const Index first = margin_ - width / 2;
+  const Index end = margin_ + cells_->cols - (width - 1) / 2;
+  const double total = counts_[counts_.size() - 1];
   for (Index row = -height / 2; row < rows - (height - 1) / 2; row += 1 + height / 6) {
-    const Corner* const top = corners_.data() + std::max<Index>(row, 0) * (cols + 1);
-    const Corner* const bottom = corners_.data() + std::min(row + height, rows) * (cols + 1);
-    for (Index col = -width / 2; col < cols - (width - 1) / 2; col += 1 + width / 6) {
-      const Index left = std::max<Index>(col, 0);
-      const Index right = std::min(col + width, cols);
-      const auto inside = [&](double Corner::* sum) {
-        return (bottom[right].*sum - bottom[left].*sum) - (top[right].*sum - top[left].*sum);
-      };
-      const double counts = inside(&Corner::counts);
-      const double mean = inside(&Corner::noise);
-      const double excess = counts - mean;
-      // A bound on the ratio from its greatest curvature, which needs no logarithm.
-      if (excess * std::abs(excess) * total <= 2 * ratio * mean * std::max(total - counts, 0.0))
-        continue;
+    const Index top = std::max<Index>(row, 0) * stride_;
+    const Index bottom = std::min(row + height, rows) * stride_;
+    const auto inside = [=](const Buffer<double>& sums, Index left) {
+      return (sums[bottom + left + width] - sums[bottom + left]) -
+             (sums[top + left + width] - sums[top + left]);
+    };
+    // Negative if the box may stand out, by a bound on the ratio that needs no logarithm.
+    const auto slack = [&](Index left) {
+      const double counts = inside(counts_, left);
+      const double mean = inside(noise_, left);
+      return 2 * ratio * std::abs(mean * (total - counts)) -
+             (counts - mean) * std::abs(counts - mean) * total;
+    };
+    // This loop vectorises, and passes over most rows.
+    std::uint64_t signs = 0;
+    for (Index left = first; left < end; ++left) signs |= std::bit_cast<std::uint64_t>(slack(left));
+    for (Index left = first; signs >> 63U != 0 && left < end; left += 1 + width / 6) {
+      if (slack(left) >= 0) continue;
+      const double counts = inside(counts_, left);
+      const double mean = inside(noise_, left);
       if (deviance(counts, mean) + deviance(total - counts, total - mean) > ratio) return true;
     }
   }

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <vector>
-
 #include "model/cells.hpp"
 
 namespace beamtrack::detail {
@@ -17,19 +15,17 @@ class BoxScreen {
   [[nodiscard]] bool finds(const Buffer<double>& frame, double ratio) noexcept;
 
  private:
-  /// Summed over the cells above and to the left of a corner.
-  struct Corner {
-    double counts = 0;
-    double noise = 0;
-  };
-
   void integrate(const Buffer<double>& frame) noexcept;
   [[nodiscard]] bool finds_box(Index width, Index height, double ratio) const noexcept;
 
   const Cells* cells_;
   Index width_;
   Index height_;
-  std::vector<Corner> corners_;
+  // Summed over the cells above and to the left of each corner, with a margin on both sides.
+  Index margin_;
+  Index stride_;
+  Buffer<double> counts_;
+  Buffer<double> noise_;
 };
 
 }  // namespace beamtrack::detail

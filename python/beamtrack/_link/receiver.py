@@ -178,7 +178,7 @@ class Receiver(Streaming[_core.link.Receiver]):
 
         The receiver is reset first. One that recovers its clock holds its output back until it has
         locked, for up to 32 768 symbols, and then goes back over them with what it has learned.
-        If the first tag precedes `start_tick`, it takes that tag's tick for the start.
+        Such a receiver also starts at the first tag, if that precedes `start_tick`.
 
         until: where the stream ends, if that is after its last tag.
         fallback: a receiver with given timing. It takes over, with a warning, if those symbols do

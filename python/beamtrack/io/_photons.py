@@ -142,6 +142,6 @@ def _only_photons(chunks: Iterable[PhotonChunk], origin: Origin) -> Iterator[Pho
             yield ticks, cells
     if dropped[UNLISTED] and not kept:
         raise ContentError(
-            "holds no photons on the channels that --channels lists; columns without names are "
-            "read as (time, channel)"
+            "holds no photons on the channels that --channels lists; if its columns have no names, "
+            "they are read as (time, channel)"
         )
