@@ -260,6 +260,10 @@ Index DecisionLoop::measurement_length() const noexcept {
     if (affordable < static_cast<double>(length - 1)) {
       length = round_up(static_cast<Index>(affordable) + 1, kGroup);
     }
+    // Lock comes only at a block's end, so blocks do not grow before it.
+    if (!tracking_.locked())
+      length =
+          std::min(length, std::max(round_up(static_cast<Index>(sums_.pulses), kGroup), kGroup));
   } else {
     const double photons =
         sums_.photons * static_cast<double>(kBlock) / std::max(sums_.pulses, 1.0);
