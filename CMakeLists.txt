@@ -14,7 +14,7 @@ endif()
 option(BEAMTRACK_BUILD_TESTS "Build the C++ tests (needs doctest)" ${standalone})
 option(BEAMTRACK_BUILD_PYTHON "Build the Python extension" ${under_pip})
 option(BEAMTRACK_BUILD_BENCH "Build the latency benchmark" OFF)
-option(BEAMTRACK_UNITY_BUILD "Compile the files of each folder together, which is quicker" ON)
+option(BEAMTRACK_UNITY_BUILD "Compile the library's files together, which is quicker" ON)
 option(BEAMTRACK_WARNINGS_AS_ERRORS "Fail on compiler warnings" OFF)
 set(BEAMTRACK_KERNEL_FLAGS "" CACHE STRING "More compiler flags for the vector kernels, as a list")
 

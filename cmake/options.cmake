@@ -13,14 +13,9 @@ function(beamtrack_set_options target)
   endif()
 endfunction()
 
-# Most of a file's build time goes to headers, so a folder's sources are compiled as one. Their
+# Most of a file's build time goes to headers, so a target's sources are compiled as one. Their
 # private names must then differ.
 function(beamtrack_unite target)
-  set_property(TARGET ${target} PROPERTY UNITY_BUILD ${BEAMTRACK_UNITY_BUILD})
-  set_property(TARGET ${target} PROPERTY UNITY_BUILD_MODE GROUP)
-  foreach(source IN LISTS ARGN)
-    cmake_path(GET source PARENT_PATH folder)
-    cmake_path(GET folder FILENAME group)
-    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
-  endforeach()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${BEAMTRACK_UNITY_BUILD}
+                                             UNITY_BUILD_BATCH_SIZE 0)
 endfunction()

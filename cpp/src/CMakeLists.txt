@@ -4,7 +4,7 @@ list(FILTER sources EXCLUDE REGEX "kernels/kernels\\.cpp$")
 add_library(beamtrack STATIC ${sources})
 add_library(beamtrack::beamtrack ALIAS beamtrack)
 beamtrack_set_options(beamtrack)
-beamtrack_unite(beamtrack ${sources})
+beamtrack_unite(beamtrack)
 target_include_directories(beamtrack PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
                            PRIVATE .)
 # Include paths, not a link, so that users of the installed library need neither package.

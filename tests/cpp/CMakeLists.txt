@@ -5,7 +5,7 @@ add_executable(beamtrack_tests ${sources})
 beamtrack_set_options(beamtrack_tests)
 # These two set up doctest and replace the allocator, which no other file may see.
 list(FILTER sources EXCLUDE REGEX "/(main|allocations)\\.cpp$")
-beamtrack_unite(beamtrack_tests ${sources})
+beamtrack_unite(beamtrack_tests)
 target_include_directories(beamtrack_tests PRIVATE ${PROJECT_SOURCE_DIR}/cpp/src)
 target_link_libraries(beamtrack_tests PRIVATE beamtrack doctest::doctest Threads::Threads)
 add_test(NAME beamtrack_tests COMMAND beamtrack_tests)

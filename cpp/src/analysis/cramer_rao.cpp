@@ -4,6 +4,7 @@
 
 #include "analysis/scene.hpp"
 #include "beamtrack/analysis.hpp"
+#include "model/arithmetic.hpp"
 #include "model/dead_time.hpp"
 #include "model/information.hpp"
 #include "model/require.hpp"
@@ -12,9 +13,8 @@
 namespace beamtrack {
 namespace {
 
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
 /// Stands in for the mean of a cell that sees nothing, which the sums divide by.
-constexpr double kFloor = 1e-250;
+constexpr double kLeastMean = 1e-250;
 /// Only the floor gives this much information, where the truth is out of range.
 constexpr double kFromTheFloor = 1e220;
 /// The kernels vary the signal's log, so a signal of 0 is approached instead.
@@ -56,7 +56,7 @@ struct CramerRao::State {
     kernels::CellsJob job =
         response.place(spot, freedom.derivatives(), response.full_reach(),
                        !freedom.varies(kernels::kBackground), cells.live.data());
-    job.floor = std::max(kFloor, response.least_share() * signal * cells.largest_gain);
+    job.floor = std::max(kLeastMean, response.least_share() * signal * cells.largest_gain);
     live.apply(job);
     kernels::CellSums sums{};
     kernels->sum_cells[kernels::kFisher][freedom.derivatives()](job, sums);
@@ -115,7 +115,7 @@ FisherInformationWithAngle CramerRao::information_with_angle(Point position) {
       if (sum != 0 && state_->freedom.varies(static_cast<int>(i)) &&
           state_->freedom.varies(static_cast<int>(j))) {
         matrix[i][j] = matrix[j][i] =
-            sum > kFromTheFloor ? kInfinity : sum * to_user[i] * to_user[j];
+            sum > kFromTheFloor ? detail::kInfinity : sum * to_user[i] * to_user[j];
       }
     }
   }
@@ -124,7 +124,7 @@ FisherInformationWithAngle CramerRao::information_with_angle(Point position) {
 
 Covariance CramerRao::bound(Point position) {
   const kernels::CellSums sums = state_->sums_at(position);
-  if (state_->signal < kLeastSignal) return {kInfinity, 0, kInfinity};
+  if (state_->signal < kLeastSignal) return {detail::kInfinity, 0, detail::kInfinity};
   Covariance least =
       detail::cells_of(state_->array)
           .to_user_units(detail::position_covariance(sums, sums, state_->freedom, state_->spot));

@@ -91,8 +91,8 @@ class Levels {
 
 /// The Gauss-Legendre rule on [0, 1].
 template <std::size_t kNodes>
-struct Rule {
-  Rule() noexcept {
+struct LegendreRule {
+  LegendreRule() noexcept {
     constexpr double kDegree = kNodes;
     for (std::size_t i = 0; i < kNodes; ++i) {
       double x = std::cos(std::numbers::pi * (static_cast<double>(i) + 0.75) / (kDegree + 0.5));
@@ -119,7 +119,7 @@ struct Rule {
 template <std::size_t kNodes>
 void integrate_ties(const std::vector<double>& ratios, double weight, double end,
                     std::vector<double>& wins) {
-  static const Rule<kNodes> rule;
+  static const LegendreRule<kNodes> rule;
   std::array<double, kNodes> products = rule.weights;
   for (const double ratio : ratios) {
     for (std::size_t k = 0; k < kNodes; ++k) products[k] *= 1 - rule.nodes[k] * (end * ratio);

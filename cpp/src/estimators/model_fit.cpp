@@ -1,16 +1,14 @@
 #include "estimators/model_fit.hpp"
 
 #include <cmath>
-#include <limits>
 
+#include "model/arithmetic.hpp"
 #include "model/count_limit.hpp"
 #include "model/require.hpp"
 
 namespace beamtrack {
 namespace detail {
 namespace {
-
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 Objective make_objective(const Cells& cells, const std::optional<Beam>& beam, kernels::Loss loss,
                          FreeParameters free) {

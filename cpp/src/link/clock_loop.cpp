@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "model/arithmetic.hpp"
+
 namespace beamtrack::detail {
 namespace {
-
-double squared(double value) noexcept { return value * value; }
 
 AdaptiveFilter fresh_filter(Index slots) noexcept {
   return {std::min(ClockTuning::kScaleASlot * static_cast<double>(slots), ClockTuning::kMostScale),

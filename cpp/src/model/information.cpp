@@ -6,6 +6,8 @@
 #include <limits>
 #include <stdexcept>
 
+#include "model/arithmetic.hpp"
+
 namespace beamtrack::detail {
 namespace {
 
@@ -28,7 +30,6 @@ void eliminate(int nuisance, Matrix& slope, Matrix* variance) noexcept {
 
 Covariance invert(const Eigen::Matrix2d& slope, const Eigen::Matrix2d& variance,
                   const Eigen::Vector2d& before_elimination, const Spot& spot) noexcept {
-  constexpr double kInfinity = std::numeric_limits<double>::infinity();
   constexpr double kTiny = std::numeric_limits<double>::min();
   const bool has_x = slope(0, 0) > kCancelled * before_elimination(0) + kTiny;
   const bool has_y = slope(1, 1) > kCancelled * before_elimination(1) + kTiny;

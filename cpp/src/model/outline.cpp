@@ -1,13 +1,12 @@
 #include "model/outline.hpp"
 
 #include <algorithm>
-#include <limits>
 #include <numbers>
+
+#include "model/arithmetic.hpp"
 
 namespace beamtrack::detail {
 namespace {
-
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 /// The area that an edge sweeps about `origin`.
 double swept(const Edge& edge, Point origin) noexcept {

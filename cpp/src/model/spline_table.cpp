@@ -15,8 +15,8 @@ constexpr double kKnotsASigma = 3.5;
 /// In sigmas: a tracker follows a beam this far off the array.
 constexpr double kMargin = 3;
 /// Intervals along a tile's side, and the knots that they need.
-constexpr Index kTileSide = 16;
-constexpr Index kTileKnots = kTileSide + kSplineTaps - 1;
+constexpr Index kTileIntervals = 16;
+constexpr Index kTileKnots = kTileIntervals + kSplineTaps - 1;
 
 /// Turns samples into coefficients: the inverse of the spline's own filter, to the fourth order.
 constexpr std::array kPrefilter{1.0 / 36, -10.0 / 36, 54.0 / 36, -10.0 / 36, 1.0 / 36};
@@ -157,15 +157,15 @@ void SplineTable::tabulate_grid(const ExactShares& shares) {
 void SplineTable::tabulate_tiles(const ExactShares& shares) {
   const Window all{{x_.covered.first - 1, x_.covered.count + kSplineTaps - 1},
                    {y_.covered.first - 1, y_.covered.count + kSplineTaps - 1}};
-  const Window every_tile{{0, (x_.covered.count - 1) / kTileSide + 1},
-                          {0, (y_.covered.count - 1) / kTileSide + 1}};
+  const Window every_tile{{0, (x_.covered.count - 1) / kTileIntervals + 1},
+                          {0, (y_.covered.count - 1) / kTileIntervals + 1}};
   const auto knots_of = [&, extent = shares.extent(shares.reach())](Index cell) {
     return knots_within(cells_->centre_of(cell), shares.offsets_within(cell, extent), all);
   };
   const auto tiles_of = [&](Window knots) {
     const auto along = [](Span span, Index origin, Span limit) {
-      const Index first = floor_divide(span.first - origin - kTileKnots, kTileSide) + 1;
-      return overlap({first, (span.end() - 1 - origin) / kTileSide + 1 - first}, limit);
+      const Index first = floor_divide(span.first - origin - kTileKnots, kTileIntervals) + 1;
+      return overlap({first, (span.end() - 1 - origin) / kTileIntervals + 1 - first}, limit);
     };
     return Window{along(knots.x, all.x.first, every_tile.x),
                   along(knots.y, all.y.first, every_tile.y)};
@@ -181,8 +181,8 @@ void SplineTable::tabulate_tiles(const ExactShares& shares) {
     const Window own = tiles_of(knots_of(cell));
     for (Index y = own.y.first; y < own.y.end(); ++y) {
       for (Index x = own.x.first; x < own.x.end(); ++x) {
-        visit(tiles_[static_cast<std::size_t>(y * tiles_across_ + x)], all.x.first + x * kTileSide,
-              all.y.first + y * kTileSide);
+        visit(tiles_[static_cast<std::size_t>(y * tiles_across_ + x)],
+              all.x.first + x * kTileIntervals, all.y.first + y * kTileIntervals);
       }
     }
   };
@@ -264,12 +264,12 @@ void SplineTable::find_in_tiles(Index x, Index y, Lookup& found) const noexcept 
   x -= x_.covered.first;
   y -= y_.covered.first;
   const Tile& tile =
-      tiles_[static_cast<std::size_t>(y / kTileSide * tiles_across_ + x / kTileSide)];
+      tiles_[static_cast<std::size_t>(y / kTileIntervals * tiles_across_ + x / kTileIntervals)];
   const Index count = std::ssize(tile.cells);
   kernels::SplineJob& job = found.job;
   for (Index tap = 0; tap < kSplineTaps; ++tap) {
-    job.offsets_x[tap] = (x % kTileSide + tap) * count;
-    job.offsets_y[tap] = (y % kTileSide + tap) * count * kTileKnots;
+    job.offsets_x[tap] = (x % kTileIntervals + tap) * count;
+    job.offsets_y[tap] = (y % kTileIntervals + tap) * count * kTileKnots;
   }
   found.window =
       count > 0 ? Window::spanning(*cells_, tile.cells.front(), tile.cells.back()) : Window{};

@@ -4,13 +4,13 @@
 #include <algorithm>
 #include <cmath>
 
+#include "model/arithmetic.hpp"
+
 namespace beamtrack::detail {
 namespace {
 
 using Vector = Eigen::Vector2d;
 using Matrix = Eigen::Matrix2d;
-
-double squared(double value) noexcept { return value * value; }
 
 /// A log-likelihood of the position, to second order about `at`.
 struct PositionScore {

@@ -12,7 +12,7 @@ namespace beamtrack::detail {
 namespace {
 
 /// Outside the window, the pulse is below this share of both its peak and the noise.
-constexpr double kNegligible = 1e-4;
+constexpr double kOutsideShare = 1e-4;
 /// In sigmas. Products of shares from further out would be denormal, and slow.
 constexpr double kCutoff = 12;
 
@@ -71,7 +71,7 @@ void BeamTemplate::place(const Spot& spot, const Window& within) noexcept {
 
 void BeamTemplate::lay_profiles(const Window& within) noexcept {
   const double contrast = std::max(1.0, spot_.signal / spot_.background);
-  const double reach = std::sqrt(2 * std::log(contrast / kNegligible));
+  const double reach = std::sqrt(2 * std::log(contrast / kOutsideShare));
   const auto along = [&](double centre, double sigma, Span limit, double* profile) {
     const double at = centre - static_cast<double>(limit.first);
     Span span = cells_between(at - reach * sigma, at + reach * sigma, limit.count);
