@@ -20,11 +20,11 @@ FULL_EVOLUTION = bt.DifferentialEvolution(tolerance=0)
 
 LABEL_PLACES = {
     "MLE": (-6, -3, "right"),
-    "MLE, beam unknown": (-12, 28, "right"),
-    "Cpufit, beam known": (-4, 48, "center"),
+    "MLE, beam unknown": (-6, 74, "center"),
+    "Cpufit, beam known": (16, 48, "left"),
     "posterior mean": (-8, -18, "right"),
     "picasso": (10, -18, "left"),
-    "Cpufit": (6, 26, "left"),
+    "Cpufit": (14, 26, "left"),
     "photutils centroid_2dg": (6, 6, "right"),
 }
 
