@@ -15,6 +15,10 @@ if sys.version_info >= (3, 10): print(sys.version.split()[0], sys.executable)' 2
 try_base_install() (
   cd "$scratch"
   "$1/bin/beamtrack" demo
+  "$1/bin/beamtrack" simulate --send "$root/LICENSE" --rate 1/2 --clock-offset 40ppm --jitter 0.1 -o tags.npz
+  "$1/bin/beamtrack" receive tags.npz --data arrived.txt
+  cmp "$root/LICENSE" arrived.txt
+  rm tags.npz arrived.txt
   "$1/bin/python" -c 'import beamtrack as bt, numpy as np, tifffile
 frames = bt.simulate(bt.DetectorArray.pixels((9, 9)), bt.Beam(1, 900, 50), 3, 5, frames=2, seed=0)
 np.save("frames.npy", frames)
