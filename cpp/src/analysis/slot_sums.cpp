@@ -15,7 +15,7 @@ namespace {
 using Atoms = std::vector<SlotSum>;
 
 /// Masses this far below their scale are dropped.
-constexpr double kNegligible = 1e-11;
+constexpr double kNegligibleTail = 1e-11;
 /// The most atoms that one convolution may make.
 constexpr std::size_t kMostProducts = std::size_t{1} << 22U;
 
@@ -165,7 +165,7 @@ Atoms thin(const Atoms& atoms, double resolution, const Scales& scales) {
 }
 
 Atoms atoms_of(const WeightGroup& group, const Plan& plan) {
-  const double depth = -std::log(kNegligible) - std::log(plan.empty_tail);
+  const double depth = -std::log(kNegligibleTail) - std::log(plan.empty_tail);
   const auto probability = [](Index count, double mean) {
     return std::exp(log_poisson_probability(static_cast<double>(count), mean));
   };
@@ -179,8 +179,8 @@ Atoms atoms_of(const WeightGroup& group, const Plan& plan) {
     for (next = std::max(next, range.least); next <= most; ++next) {
       const SlotSum atom{group.weight * static_cast<double>(next), probability(next, group.empty),
                          probability(next, group.pulsed)};
-      if (atom.empty > kNegligible * scales.empty(atom.value) ||
-          atom.pulsed > kNegligible * scales.pulsed(atom.value)) {
+      if (atom.empty > kNegligibleTail * scales.empty(atom.value) ||
+          atom.pulsed > kNegligibleTail * scales.pulsed(atom.value)) {
         atoms.push_back(atom);
       }
     }
@@ -203,8 +203,8 @@ Atoms convolve(const Atoms& sums, std::span<const SlotSum> terms, const Plan& pl
   for (const SlotSum& sum : sums) {
     const SlotSum atom{sum.value + term.value, sum.empty * term.empty, sum.pulsed * term.pulsed};
     if (atom.value > plan.ceiling) break;
-    if (atom.empty > kNegligible * plan.empty_tail ||
-        atom.pulsed > kNegligible * plan.pulsed_tail) {
+    if (atom.empty > kNegligibleTail * plan.empty_tail ||
+        atom.pulsed > kNegligibleTail * plan.pulsed_tail) {
       result.push_back(atom);
     }
   }

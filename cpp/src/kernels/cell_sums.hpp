@@ -238,7 +238,7 @@ BEAMTRACK_FLATTEN void rough_sums(const RoughJob& job, CellSums& sums) {
     rough_profiles<Lanes, profile_rows(kDerivatives)>(job);
     sum_separable<Lanes, kLoss, kDerivatives>(job.cells, sums);
   };
-  if constexpr (RowFloats::size > FourFloats::size) {
+  if constexpr (!std::is_same_v<RowFloats, FourFloats>) {
     if (job.cells.cols <= Index{FourFloats::size}) return sum_in(std::type_identity<FourFloats>{});
   }
   sum_in(std::type_identity<RowFloats>{});

@@ -249,7 +249,7 @@ void DecisionLoop::end_measurement(const Sums& sums) noexcept {
 
 // Short measurements follow the beam more closely, but take more time for each symbol.
 Index DecisionLoop::measurement_length() const noexcept {
-  constexpr Index kGroup = kernels::kGroupSymbols;
+  using kernels::kGroupSymbols;
   constexpr Index kBlock = kernels::kMostSymbols;
   Index length = kBlock;
   if (!tracking_.searching()) {
@@ -258,12 +258,12 @@ Index DecisionLoop::measurement_length() const noexcept {
     const double affordable = static_cast<double>(DecisionTuning::kPhotonsACell * cells) *
                               sums_.pulses / (sums_.photons + 1);
     if (affordable < static_cast<double>(length - 1)) {
-      length = round_up(static_cast<Index>(affordable) + 1, kGroup);
+      length = round_up(static_cast<Index>(affordable) + 1, kGroupSymbols);
     }
     // Lock comes only at a block's end, so blocks do not grow before it.
     if (!tracking_.locked())
-      length =
-          std::min(length, std::max(round_up(static_cast<Index>(sums_.pulses), kGroup), kGroup));
+      length = std::min(length, std::max(round_up(static_cast<Index>(sums_.pulses), kGroupSymbols),
+                                         kGroupSymbols));
   } else {
     const double photons =
         sums_.photons * static_cast<double>(kBlock) / std::max(sums_.pulses, 1.0);
@@ -276,7 +276,7 @@ Index DecisionLoop::measurement_length() const noexcept {
       std::max(DecisionTuning::kFewestPhotons / tracking_.filter().signal(), 1.0);
   while (static_cast<double>(length) > shortest &&
          tracking_.filter().blur(static_cast<double>(length)) > most_blur) {
-    length -= length > kBlock ? kBlock : std::min(kGroup, length / 2);
+    length -= length > kBlock ? kBlock : std::min(kGroupSymbols, length / 2);
   }
   return length;
 }
