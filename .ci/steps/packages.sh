@@ -50,7 +50,10 @@ run_cpp_example embed -Dbeamtrack_DIR="$("$oldest/bin/python" -c 'import beamtra
 readers='astropy|h5py|hdf5plugin|imagecodecs|pillow|ptufile|tifffile'
 mapfile -t oldest_readers < <(grep -oE "($readers)>=[0-9.]+" pyproject.toml | sed 's/>=/==/')
 "$oldest/bin/pip" install --quiet "${wheel}[test]" "${oldest_readers[@]}" "$oldest_numpy"
-"$oldest/bin/pytest" --quiet -n auto
+# Without the long statistical tests of the C++ core, which no Python library's version bears on.
+"$oldest/bin/pytest" --quiet -n auto --ignore=tests/test_{extremes,fits,shapes}.py \
+  --ignore=tests/link/test_{few_photons,given_timing,honest_lock,learned_motion}.py \
+  --ignore=tests/link/test_{clock_recovery,receiver_shapes,receiver_targets}.py
 
 "$newest/bin/pip" install --quiet "beamtrack @ git+file://$root"
 try_base_install "$newest"
