@@ -3,11 +3,9 @@ find_package(doctest CONFIG REQUIRED)
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(beamtrack_tests ${sources})
 beamtrack_set_options(beamtrack_tests)
-# These two set up doctest and replace the allocator, which no other file may see.
-list(FILTER sources EXCLUDE REGEX "/(main|allocations)\\.cpp$")
 beamtrack_unite(beamtrack_tests)
-# If its operators are inlined, GCC takes their `free` for a mismatch.
-set_source_files_properties(allocations.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+# These two set up doctest and replace the allocator, which no other file may see.
+set_source_files_properties(main.cpp allocations.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_include_directories(beamtrack_tests PRIVATE ${PROJECT_SOURCE_DIR}/cpp/src)
 target_link_libraries(beamtrack_tests PRIVATE beamtrack doctest::doctest Threads::Threads)
 add_test(NAME beamtrack_tests COMMAND beamtrack_tests)
